@@ -1,0 +1,66 @@
+from .core.compiling import compiled
+from .core.errors import InputFileError, PluginError, SettingError, V2xError, V2xWarning
+from .core.files import open_text
+from .core.settings import setting
+from .medium.settings import AgeCost, MediumSettings, MetricSettings
+from .metrics.result import Metrics, Result
+from .radio.channel import Channel, Links
+from .radio.error_model import ErrorModel
+from .radio.mobility import Mobility, Positions
+from .radio.settings import PhySettings, TransportBlock
+from .simulation.scenario import Scenario
+from .simulation.simulation import Simulation
+from .stack.app import App, Packet, Reception
+from .stack.mac import Mac
+from .stack.neighbours import Neighbour, Neighbours
+from .stack.node import Node
+from .stack.observation import Observation
+from .stack.phy import Phy
+from .stack.policy import Decision, RriPolicy, check_rri
+from .stack.selector import Candidates, Request, ResourceSelector
+from .stack.sensing import Sensing
+from .stack.settings import MacSettings
+from .stack.stack import Stack
+
+__all__ = [
+    "AgeCost",
+    "App",
+    "Candidates",
+    "Channel",
+    "Decision",
+    "ErrorModel",
+    "InputFileError",
+    "Links",
+    "Mac",
+    "MacSettings",
+    "MediumSettings",
+    "MetricSettings",
+    "Metrics",
+    "Mobility",
+    "Neighbour",
+    "Neighbours",
+    "Node",
+    "Observation",
+    "Packet",
+    "Phy",
+    "PhySettings",
+    "PluginError",
+    "Positions",
+    "Reception",
+    "Request",
+    "ResourceSelector",
+    "Result",
+    "RriPolicy",
+    "Scenario",
+    "Sensing",
+    "SettingError",
+    "Simulation",
+    "Stack",
+    "TransportBlock",
+    "V2xError",
+    "V2xWarning",
+    "check_rri",
+    "compiled",
+    "open_text",
+    "setting",
+]

@@ -1,0 +1,1 @@
+"""What every layer stands on: errors, settings, time, random streams, events and model look-up."""

@@ -1,0 +1,38 @@
+"""The errors and the warning that users meet."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class V2xError(Exception):
+    """A mistake that the user can mend. The command line prints it without a traceback."""
+
+
+class SettingError(V2xError, ValueError):
+    """An unknown or impossible setting."""
+
+
+class InputFileError(V2xError, ValueError):
+    """A file that cannot be read without guessing."""
+
+
+class PluginError(V2xError):
+    """A model failed to load, raised or broke its contract. `__cause__` holds what it raised."""
+
+
+class V2xWarning(UserWarning):
+    """The run goes on, but may not be what was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, V2xWarning, stacklevel=2)
+
+
+def unknown_name(what: str, name: str, known: Iterable[str]) -> SettingError:
+    """The error for a misspelt name: it offers the nearest, or else all of them."""
+    choices = sorted(known)
+    nearest = difflib.get_close_matches(name, choices, n=1)
+    nearest = [choice for choice in choices if choice.endswith(f".{name}")] or nearest
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"known: {', '.join(choices) or 'none'}"
+    return SettingError(f"unknown {what} {name!r}; {hint}")

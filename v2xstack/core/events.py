@@ -1,0 +1,113 @@
+"""Structured events: who listens to what. Records are built only for a listener."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Literal
+
+from v2xstack.core.errors import SettingError, unknown_name
+from v2xstack.core.scheduler import Scheduler
+
+Level = Literal["decisions", "packets", "links"]
+LEVELS: tuple[Level, ...] = ("decisions", "packets", "links")
+NodeId = int | str
+Record = dict[str, Any]
+
+# Each event with its level and layer. A level includes those before it.
+EVENTS: dict[str, tuple[Level, str]] = {
+    "node_joined": ("decisions", "node"),
+    "node_left": ("decisions", "node"),
+    "rri_decided": ("decisions", "mac"),
+    "resource_selected": ("decisions", "mac"),
+    "resource_kept": ("decisions", "mac"),
+    "resource_replaced": ("decisions", "mac"),
+    "packet_generated": ("packets", "app"),
+    "packet_dropped": ("packets", "mac"),
+    "packet_sent": ("packets", "phy"),
+    "link": ("links", "medium"),
+    "range_entered": ("links", "medium"),
+    "range_left": ("links", "medium"),
+}
+
+
+class Subscription:
+    """One listener with its filters. Its structlog logger is its own: the host's set-up is untouched."""
+
+    def __init__(
+        self,
+        callback: Callable[[Any], object],
+        *,
+        level: Level | None = None,
+        events: Iterable[str] | None = None,
+        nodes: Iterable[NodeId] | None = None,
+        from_s: float = 0.0,
+        to_s: float = math.inf,
+        processors: Sequence[Callable[..., Any]] = (),
+    ) -> None:
+        import structlog
+
+        if not from_s < to_s:
+            raise SettingError(f"from_s = {from_s} must be before to_s = {to_s}")
+        self.events = _chosen_events(level, events)
+        self.nodes = None if nodes is None else {str(node) for node in _several(nodes)}
+        self.from_s, self.to_s = from_s, to_s
+        chain = [*processors, _as_one_argument]
+        self.log = structlog.BoundLogger(_Sink(callback), chain, {}).info
+
+    def accepts(self, event: str, record: Record) -> bool:
+        if event not in self.events or not self.from_s <= record["time_s"] <= self.to_s:
+            return False
+        nodes = self.nodes
+        return nodes is None or str(record["node"]) in nodes or str(record.get("sender")) in nodes
+
+
+class EventHub:
+    """Passes events to subscriptions. Callers test `name in hub.wanted` before they build a record."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
+        self.subscriptions: list[Subscription] = []
+        self.wanted: set[str] = set()
+
+    def add(self, subscription: Subscription) -> None:
+        self.subscriptions = [*self.subscriptions, subscription]
+        self.wanted |= subscription.events
+
+    def remove(self, subscription: Subscription) -> None:
+        self.subscriptions = [other for other in self.subscriptions if other is not subscription]
+        self.wanted = {event for other in self.subscriptions for event in other.events}
+
+    def listeners(self, event: str, from_s: float, to_s: float) -> list[Subscription]:
+        """The subscriptions that could accept `event` at some time in this span."""
+        return [s for s in self.subscriptions if event in s.events and s.from_s <= to_s and from_s <= s.to_s]
+
+    def emit(self, event: str, node: NodeId, **fields: Any) -> None:
+        record = {"time_s": self._scheduler.now_us / 1e6, "node": node, "layer": EVENTS[event][1], **fields}
+        for subscription in self.subscriptions:
+            if subscription.accepts(event, record):
+                subscription.log(event, **record)
+
+
+class _Sink:
+    def __init__(self, callback: Callable[[Any], object]) -> None:
+        self.info = callback
+
+
+def _as_one_argument(_logger: Any, _method: str, record: Any) -> Any:
+    return (record,), {}
+
+
+def _several(items: Any) -> Iterable[Any]:
+    return [items] if isinstance(items, str | int) else items
+
+
+def _chosen_events(level: Level | None, events: Iterable[str] | None) -> set[str]:
+    if level is not None and level not in LEVELS:
+        raise unknown_name("level", level, LEVELS)
+    depth = LEVELS.index(level or ("decisions" if events is None else "links"))
+    at_level = {name for name, (its_level, _) in EVENTS.items() if LEVELS.index(its_level) <= depth}
+    chosen = at_level if events is None else set(_several(events))
+    for name in sorted(chosen - at_level):
+        if name not in EVENTS:
+            raise unknown_name("event", name, EVENTS)
+        raise SettingError(f"event {name!r} belongs to level {EVENTS[name][0]!r}, not {level!r}")
+    return chosen

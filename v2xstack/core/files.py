@@ -1,0 +1,91 @@
+"""Reading text as people save it, and writing files that are whole or absent."""
+
+import codecs
+import contextlib
+import gzip
+import io
+import os
+import uuid
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from v2xstack.core.errors import InputFileError
+
+PathLike = str | os.PathLike[str]
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextlib.contextmanager
+def open_text(path: PathLike) -> Iterator[io.TextIOWrapper]:
+    """Stream a user's text file: gzipped or not, UTF-8, -16 or -32, with any line ending.
+
+    A failure to read or decode inside the block becomes an `InputFileError` that names the file.
+    """
+    try:
+        with open(path, "rb") as raw:
+            binary: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            with io.TextIOWrapper(binary, encoding=_encoding(binary.peek(4)[:4])) as text:
+                yield text
+    except UnicodeError as error:
+        raise InputFileError(f"{path}: not UTF-8 or UTF-16 text ({error}); save it as UTF-8") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputFileError(f"{path}: the gzip data is damaged or cut off ({error})") from None
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        raise InputFileError(f"{path}: {error.strerror}") from None
+
+
+def read_text(path: PathLike, limit_characters: int) -> str:
+    with open_text(path) as stream:
+        text = stream.read(limit_characters + 1)
+    if len(text) > limit_characters:
+        raise InputFileError(f"{path}: longer than the limit of {limit_characters:,} characters")
+    return text
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of its first ASCII characters.
+    if head[1::2] == b"\0\0" and b"\0" not in head[::2]:
+        return "utf-16-le"
+    if head[::2] == b"\0\0" and b"\0" not in head[1::2]:
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A binary file that takes the place of `path` only once all of it is on the disk."""
+    target = Path(path)
+    draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}.tmp")
+    try:
+        with open(draft, "wb") as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as stream:
+        stream.write(text.encode())
+
+
+def check_format(path: PathLike, what: str, found: object, newest: int) -> None:
+    """Refuse a stored file whose format version this release does not know."""
+    if type(found) is not int or found < 1:
+        raise InputFileError(f"{path}: format_version = {found!r} is no format version of a {what}")
+    if found > newest:
+        raise InputFileError(
+            f"{path}: this {what} has format version {found}, and this v2xstack reads up to {newest}; upgrade v2xstack"
+        )

@@ -1,0 +1,71 @@
+"""How finely the medium is simulated, and what it measures."""
+
+import math
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from v2xstack.core.arrays import Array
+from v2xstack.core.errors import SettingError
+from v2xstack.core.settings import setting
+
+CostShape = Literal["linear", "quadratic", "exponential", "over-limit"]
+MAX_DISTANCE_BINS = 250
+
+
+@attrs.frozen(kw_only=True)
+class MediumSettings:
+    """What the medium trades for speed."""
+
+    update_ms: int = setting(100, "Time between updates of positions and gains", choices=(5, 10, 20, 25, 50, 100))
+    exact: bool = setting(False, "Sum interference over all nodes, however far")
+    cutoff_db: float = setting(
+        12.0,
+        "Otherwise leave out senders that are on average this far below the noise",
+        minimum=0,
+        maximum=100,
+    )
+
+
+@attrs.frozen
+class AgeCost:
+    """What an age costs. With r = age / scale: r, r squared, exp(r) - 1, or 1 while r > 1."""
+
+    shape: CostShape = setting("linear", "How the cost grows with the age")
+    scale_ms: float = setting(200.0, "The unit of age, or the limit", minimum=10)
+
+    def integral_ms(self, age_ms: Array) -> Array:
+        """The cost integrated over ages from 0 to `age_ms`."""
+        ratio = age_ms / self.scale_ms
+        area: Array
+        if self.shape == "exponential":
+            area = np.expm1(ratio) - ratio
+        elif self.shape == "over-limit":
+            area = np.maximum(ratio - 1, 0)
+        else:
+            power = 2 if self.shape == "linear" else 3
+            area = ratio**power / power
+        return area * self.scale_ms
+
+
+@attrs.frozen(kw_only=True)
+class MetricSettings:
+    """Which pairs count, and how."""
+
+    range_m: float = setting(300.0, "Pairs closer than this are in range", above=0, maximum=50_000)
+    bin_m: float = setting(25.0, "Width of the distance bins", above=0)
+    max_distance_m: float = setting(500.0, "End of the distance bins", above=0, maximum=50_000)
+    dead_reckoning: bool = setting(False, "Tracking error carries the BSM forward at its velocity")
+    age_scale_ms: float = setting(200.0, "Unit of age, or limit, of the age cost metrics", minimum=10)
+
+    def __attrs_post_init__(self) -> None:
+        if self.bin_count > MAX_DISTANCE_BINS:
+            raise SettingError(
+                f"bin_m = {self.bin_m:g} gives {self.bin_count} bins up to max_distance_m; "
+                f"the most is {MAX_DISTANCE_BINS}"
+            )
+
+    @property
+    def bin_count(self) -> int:
+        return math.ceil(round(self.max_distance_m / self.bin_m, 9))

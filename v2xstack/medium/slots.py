@@ -1,0 +1,122 @@
+"""The slot loop: who sends, and what power arrives where."""
+
+from typing import Any
+
+import numpy as np
+
+from v2xstack.core.arrays import Array
+from v2xstack.core.compiling import kernel
+from v2xstack.medium.reception import FADED, SUM, fade, receive
+from v2xstack.medium.state import NO_SLOT, OWN_SLOT_MW, State
+
+
+@kernel
+def run_slots(state: State, start: int, stop: int) -> None:
+    air = state.air
+    for slot in range(start, stop):
+        on_air = state.scratch.on_air[: _collect(state, slot)]
+        sensed_mw = air.sensed_mw[slot % air.sensed_mw.shape[0]]
+        _radiate(state, on_air, slot, sensed_mw)
+        for row in on_air:
+            for subchannel in range(sensed_mw.shape[0]):
+                sensed_mw[subchannel, air.grants[row]["seat"]] = OWN_SLOT_MW
+        for subchannel in range(sensed_mw.shape[0]):
+            count_busy(sensed_mw[subchannel], state.constants[0]["busy_mw"], state.books.busy_cells)
+        receive(state, on_air, slot, sensed_mw)
+        for row in on_air:
+            _move_on(state, row)
+
+
+@kernel
+def sample_waiting(state: State, now: int) -> None:
+    """Fill in the BSMs that were generated before `now`, while the old velocities are still at hand."""
+    for row in range(state.air.grants.size):
+        if state.air.due_slot[row] != NO_SLOT and state.air.grants[row]["generated"] < now:
+            _sample(state, state.air.grants[row])
+
+
+@kernel
+def _sample(state: State, grant: Any) -> None:
+    if not grant["sampled"]:
+        seat, constants = state.seats[grant["seat"]], state.constants[0]
+        since_update_s = (grant["generated"] - constants["update_slot"]) * constants["slot_s"]
+        grant["x"] = seat["x"] + seat["vx"] * since_update_s
+        grant["y"] = seat["y"] + seat["vy"] * since_update_s
+        grant["vx"], grant["vy"], grant["sampled"] = seat["vx"], seat["vy"], 1
+
+
+@kernel
+def _collect(state: State, slot: int) -> int:
+    """List the slot's grants by allocation, then by node key: sums must not depend on the seating."""
+    on_air, sort_keys, count = state.scratch.on_air, state.scratch.sort_keys, 0
+    for row in range(state.air.due_slot.size):
+        if state.air.due_slot[row] != slot:
+            continue
+        grant = state.air.grants[row]
+        _sample(state, grant)
+        sort_key = (int(grant["subchannel"]) << 40) | (int(grant["width"]) << 32) | state.seats[grant["seat"]]["key"]
+        place = count
+        while place and sort_keys[place - 1] > sort_key:
+            on_air[place], sort_keys[place] = on_air[place - 1], sort_keys[place - 1]
+            place -= 1
+        on_air[place], sort_keys[place] = row, sort_key
+        count += 1
+    return count
+
+
+@kernel
+def _radiate(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
+    """Sum the senders of each allocation, then spread that sum over the subchannels."""
+    links, sort_keys, sum_mw = state.links, state.scratch.sort_keys, state.scratch.vectors[SUM]
+    for subchannel in range(sensed_mw.shape[0]):
+        _clear(sensed_mw[subchannel])
+    _clear(sum_mw)
+    for index in range(on_air.size):
+        grant = state.air.grants[on_air[index]]
+        begin, end = links.row_start[grant["seat"]], links.row_start[grant["seat"] + 1]
+        receivers, gains = links.receiver[begin:end], links.gain[begin:end]
+        power_mw = state.seats[grant["seat"]]["power_mw"]
+        if state.air.fading.size:
+            fade(state, grant, slot, receivers, gains)
+            gains = state.scratch.vectors[FADED][: gains.size]
+        if gains.size == sum_mw.size:
+            add_scaled(sum_mw, gains, power_mw)
+        else:
+            for place in range(gains.size):
+                sum_mw[receivers[place]] += gains[place] * power_mw
+        if index + 1 == on_air.size or sort_keys[index + 1] >> 32 != sort_keys[index] >> 32:
+            shares = state.air.power_shares[grant["subchannel"], grant["width"]]
+            for subchannel in range(shares.size):
+                add_scaled(sensed_mw[subchannel], sum_mw, shares[subchannel])
+            _clear(sum_mw)
+
+
+@kernel
+def _move_on(state: State, row: int) -> None:
+    grant = state.air.grants[row]
+    totals = state.books.totals[grant["seat"]]
+    totals["transmissions"] += 1.0
+    totals["packets_sent"] += grant["copy"] == 0
+    grant["count"] -= 1
+    grant["packet"] += 1
+    grant["generated"] += grant["period"]
+    grant["sampled"] = 0
+    state.air.due_slot[row] = state.air.due_slot[row] + grant["period"] if grant["count"] else NO_SLOT
+
+
+@kernel
+def _clear(values: Array) -> None:
+    for index in range(values.size):
+        values[index] = 0
+
+
+@kernel
+def add_scaled(total: Array, values: Array, scale: float) -> None:
+    for index in range(total.size):
+        total[index] += values[index] * scale
+
+
+@kernel
+def count_busy(sensed_mw: Array, busy_mw: float, busy_cells: Array) -> None:
+    for seat in range(sensed_mw.size):
+        busy_cells[seat] += (sensed_mw[seat] > busy_mw) & (sensed_mw[seat] < np.float32(OWN_SLOT_MW))

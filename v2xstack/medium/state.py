@@ -1,0 +1,130 @@
+"""The arrays that compiled code works on.
+
+A node holds a *seat* while it is present. A *link* is an ordered pair of seats, stored in its sender's
+row; a *pair* is the two links between two seats. Times are slot numbers and powers are linear.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from v2xstack.core.arrays import Array
+
+# What became of a packet on one link: the low two bits of an outcome byte, and the columns of a tally.
+HALF_DUPLEX, TOO_WEAK, INTERFERENCE, RECEIVED, DROPPED = range(5)
+OUTCOMES = ("half_duplex", "too_weak", "interference", "received", "dropped")
+CAUSE_BITS = 3
+DELIVERED = 4  # the first copy of its packet to be decoded
+SCI_DECODED = 8
+DELIVERED_EARLIER = 16
+
+# Link flags.
+IN_RANGE = 1  # by true positions
+NEIGHBOUR = 2  # by what the receiver has heard
+HEARD_LATELY = 4
+
+NO_BIN = 255
+NO_SLOT = -1
+LONG_AGO = -(2**30)
+MAX_PACKETS_IN_FLIGHT = 32  # bits in LinkTable.delivered
+OWN_SLOT_MW = 1e10  # marks the sensed power of a slot in which the node was sending
+QUANTILES = 8192  # entries in a table that a hash draws from
+
+
+def _record(**fields_by_type: str) -> np.dtype[np.void]:
+    return np.dtype([(name, kind) for kind, names in fields_by_type.items() for name in names.split()], align=True)
+
+
+CONSTANTS = _record(
+    f8="slot_s ring_m wrap_m range_m bins_per_m max_distance_m",
+    i8="update_slot grace_slots memory_slots salt",
+    f4="noise_mw busy_mw sensitivity_mw sci_sinr",
+    b1="dead_reckoning keep_outcomes",
+)
+# Position and velocity are those of the last update. `cost` is a row of Books.cost_integrals, or -1.
+# The local sums run over whole updates since the node's last decision.
+SEAT = _record(
+    f8="x y vx vy weight local_age local_cost local_slots",
+    i8="key scis_heard",
+    f4="power_mw",
+    i4="cost neighbours rri_ms",
+)
+# The fields up to `sampled` are given by the MAC, in this order.
+GRANT = _record(
+    i4="seat count period generated packet subchannel width copy copies rri_ms announces_last priority "
+    "size_bytes next_gap next_subchannel after_gap after_subchannel sampled",
+    f4="x y vx vy",
+)
+# What a receiver knows of a sender, and when and where the sender last came into range.
+MEMORY = _record(i4="generated heard entered rri_ms", f4="x y vx vy entry_x entry_y")
+SCI = _record(
+    i4="slot",
+    f4="power_mw",
+    i2="period_ms",
+    i1="subchannel width priority next_gap next_subchannel after_gap after_subchannel",
+)
+# Sums over one update, per seat. All are about the seat's own packets, but for cells and local ages.
+TOTALS = _record(
+    f8="half_duplex too_weak interference received dropped pair_slots age_area error_area deliveries "
+    "peak_age latency gaps gap_slots packets_sent packets_dropped transmissions busy_cells sensed_cells "
+    "rri_area rri_slots present_slots local_age_area local_cost_area local_weight"
+)
+
+
+class LinkTable(NamedTuple):
+    """Links in compressed rows. A row is sorted by receiver and includes the sender itself."""
+
+    row_start: Array  # (seats + 1,)
+    receiver: Array
+    reverse: Array  # the link in the other direction
+    pair: Array  # a seat's link to itself has the spare pair at the end
+    gain: Array
+    distance_bin: Array
+    flags: Array
+    tally: Array  # one byte for each of the four causes
+    delivered: Array  # one bit for each packet in flight
+    outcome: Array  # of the sender's last transmission, while keep_outcomes is set
+    memory: Array  # MEMORY
+
+
+class Air(NamedTuple):
+    """Grants, and what the seats sense."""
+
+    grants: Array  # GRANT
+    due_slot: Array  # of each grant, or NO_SLOT
+    power_shares: Array  # (first subchannel, width, subchannel)
+    required_sinr: Array  # (width, 1 or QUANTILES)
+    fading: Array  # (0 or QUANTILES,)
+    sensed_mw: Array  # (slot modulo the window, subchannel, seat)
+    scis: Array  # SCI, (seat, ring); the ring is empty if no selector reads it
+
+
+class Books(NamedTuple):
+    """What is being measured."""
+
+    totals: Array  # TOTALS, (seats,)
+    busy_cells: Array  # (seats,)
+    rri_slots: Array  # time spent at each RRI in ms
+    by_distance: Array  # (bin, outcome)
+    age_edges: Array  # (age in slots, unweighted and weighted): +1 where a ramp starts, -1 where it ends
+    cost_integrals: Array  # (cost, age in slots)
+
+
+class Scratch(NamedTuple):
+    """Working space, so that the slot loop allocates nothing."""
+
+    on_air: Array  # grant rows
+    sort_keys: Array
+    vectors: Array  # (5, seats)
+    outcomes: Array  # bytes, padded to whole words
+    outcome_words: Array  # the same memory, eight at a time
+    hits: Array
+
+
+class State(NamedTuple):
+    constants: Array  # CONSTANTS, (1,)
+    seats: Array  # SEAT
+    links: LinkTable
+    air: Air
+    books: Books
+    scratch: Scratch

@@ -1,0 +1,1 @@
+"""From the sums that the medium keeps to the numbers that users read."""

@@ -1,0 +1,72 @@
+"""Running sums of a simulation, and their values at the times when statistics may start."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from v2xstack.core.arrays import Array, grown
+from v2xstack.medium.medium import Medium
+from v2xstack.medium.state import TOTALS, Books
+
+# The local ages at the end of TOTALS are the nodes' own estimates, not metrics.
+FIELDS = tuple(name for name in TOTALS.names or () if not name.startswith("local_"))
+
+
+class Sums(NamedTuple):
+    """Sums from the start of the run. Those of a window are a difference."""
+
+    nodes: Array  # (node, FIELDS)
+    rri_slots: Array
+    by_distance: Array
+    age_edges: Array
+
+    def since(self, earlier: "Sums") -> "Sums":
+        return Sums(*(now - grown(then, len(now)) for now, then in zip(self, earlier, strict=True)))
+
+
+class Ledger:
+    """Collects the medium's books at the end of each update."""
+
+    def __init__(self, medium: Medium) -> None:
+        self._medium = medium
+        self._nodes: Array = np.zeros((0, len(FIELDS)))
+        self._seats: Array = np.zeros(0, int)
+        self._seated_nodes: Array = np.zeros(0, int)
+        self._marks: dict[int, Sums] = {}
+        self._timeline: list[Array] = []
+        self._is_open = False
+        self.first_counted_slot = 0  # statistics cannot start before this
+
+    def add_nodes(self, count: int) -> None:
+        self._nodes = grown(self._nodes, len(self._nodes) + count)
+
+    def open(self, seats: Array, nodes: Array) -> None:
+        """Start an update in which these nodes hold these seats."""
+        self._seats, self._seated_nodes, self._is_open = seats, nodes, True
+
+    def close(self) -> None:
+        self._timeline.append(self._collect(self._medium.state.books, self._nodes))
+        self._is_open = False
+
+    def mark(self) -> None:
+        """Allow statistics to start now, and forget the marks that are too early."""
+        self._marks = {slot: sums for slot, sums in self._marks.items() if slot >= self.first_counted_slot}
+        self._marks[self._medium.slot] = self._snapshot()[0]
+
+    def read(self, start_slot: int) -> tuple[Sums, Array]:
+        """The sums since a mark, and those of every update so far as (update, FIELDS)."""
+        sums, unfinished = self._snapshot()
+        return sums.since(self._marks[start_slot]), np.array(self._timeline + unfinished)
+
+    def _snapshot(self) -> tuple[Sums, list[Array]]:
+        """Works on copies, so that looking at a run does not change it."""
+        books, nodes = Books(*(array.copy() for array in self._medium.state.books)), self._nodes.copy()
+        unfinished = [self._collect(books, nodes)] if self._is_open else []
+        return Sums(nodes, books.rri_slots, books.by_distance, books.age_edges), unfinished
+
+    def _collect(self, books: Books, nodes: Array) -> Array:
+        self._medium.close_update(books, by_distance=self._medium.slot > self.first_counted_slot)
+        per_seat = books.totals.view(np.float64).reshape(-1, TOTALS.itemsize // 8)[self._seats, : len(FIELDS)]
+        nodes[self._seated_nodes] += per_seat
+        total: Array = per_seat.sum(axis=0)
+        return total

@@ -1,0 +1,140 @@
+"""What a run returns, and its folder on disk."""
+
+import functools
+import importlib.metadata
+import json
+import platform
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from v2xstack.core.errors import InputFileError, SettingError
+from v2xstack.core.files import PathLike, check_format, open_text, write_text
+from v2xstack.core.tables import write_csv
+from v2xstack.metrics.measures import Row, pooled_metrics
+
+RESULT_FORMAT = 1
+RESULT_FILE = "result.json"
+_TABLES = ("pdr_by_distance", "rri_distribution", "over_time", "nodes")
+_NOT_IN_SUMMARY = ("over_time", "nodes", "node_sums", "slot_ms")
+
+
+@attrs.frozen(kw_only=True)
+class Metrics:
+    """The metrics of the packets that some nodes sent, after the warm-up. Undefined is None."""
+
+    aoi_ms: float | None
+    peak_aoi_ms: float | None
+    tracking_error_m: float | None
+    pdr: float | None
+    mean_rri_ms: float | None
+    cbr: float | None
+    latency_ms: float | None
+    inter_reception_ms: float | None
+    packets_sent: int
+    packets_dropped: int
+    transmissions: int
+    attempts: int
+    received: int
+    lost_half_duplex: int
+    lost_too_weak: int
+    lost_interference: int
+    lost_dropped: int
+
+
+@attrs.frozen(kw_only=True)
+class Result(Metrics):
+    """The metrics of a whole run, with its tables (lists of rows) and all that is needed to repeat it."""
+
+    aoi_p95_ms: float | None
+    aoi_p99_ms: float | None
+    aoi_fairness: float | None
+    weighted_aoi_ms: float | None
+    age_cost_quadratic: float | None
+    age_cost_exponential: float | None
+    age_over_limit: float | None
+    vehicles: int
+    seed: int
+    duration_s: float
+    warmup_s: float
+    compiled: bool
+    pdr_by_distance: list[Row] = attrs.field(repr=False)
+    rri_distribution: list[Row] = attrs.field(repr=False)
+    over_time: list[Row] = attrs.field(repr=False)
+    nodes: list[Row] = attrs.field(repr=False)
+    settings: dict[str, Any] = attrs.field(repr=False)
+    versions: dict[str, str] = attrs.field(repr=False)
+    # The raw sums behind `nodes`, so that `group` pools before it divides.
+    _node_sums: dict[str, list[float]] = attrs.field(repr=False)
+    _slot_ms: float = attrs.field(repr=False)
+
+    def group(self, nodes: Iterable[Any]) -> Metrics:
+        """The metrics of what these nodes (or node ids) sent: how fresh everyone's view of them is."""
+        index_of = {str(row["node"]): index for index, row in enumerate(self.nodes)}
+        wanted = {str(getattr(node, "id", node)) for node in nodes}
+        for unknown in sorted(wanted - index_of.keys()):
+            raise SettingError(f"this result has no node {unknown!r}")
+        indices = sorted(index_of[node] for node in wanted)
+        sums = {name: sum(column[index] for index in indices) for name, column in self._node_sums.items()}
+        return Metrics(**pooled_metrics(sums, self._slot_ms))
+
+    def scalars(self) -> Row:
+        """Every metric that is one number."""
+        return {name: value for name, value in self.to_dict().items() if not isinstance(value, list | dict)}
+
+    def to_dict(self, *, complete: bool = False) -> Row:
+        """What `--json` prints. With `complete`, also the tables over time and per node."""
+        values = {field.name.lstrip("_"): getattr(self, field.name) for field in attrs.fields(Result)}
+        kept = {name: value for name, value in values.items() if complete or name not in _NOT_IN_SUMMARY}
+        return {"format_version": RESULT_FORMAT, **kept}
+
+    @classmethod
+    def from_dict(cls, values: Any, source: PathLike = "result") -> "Result":
+        """The inverse of `to_dict(complete=True)`."""
+        if not isinstance(values, dict) or "format_version" not in values:
+            raise InputFileError(f"{source}: not a v2xstack result")
+        check_format(source, "result", values["format_version"], RESULT_FORMAT)
+        try:
+            return cls(**{field.alias: values[field.alias] for field in attrs.fields(cls)})
+        except KeyError as error:
+            raise InputFileError(f"{source}: not a complete result; it lacks {error}") from None
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write result.json, which holds everything, and each table as CSV."""
+        prepare_folder(folder, None if overwrite else self.settings)
+        for table in _TABLES:
+            rows = [{**row, "format_version": RESULT_FORMAT} for row in getattr(self, table)]
+            write_csv(Path(folder, f"{table}.csv"), rows)
+        write_text(Path(folder, RESULT_FILE), json.dumps(self.to_dict(complete=True), allow_nan=False))
+
+    @classmethod
+    def load(cls, folder: PathLike) -> "Result":
+        """Open what `save` or `--out` wrote."""
+        path = Path(folder, RESULT_FILE) if Path(folder).is_dir() else Path(folder)
+        with open_text(path) as stream:
+            try:
+                return cls.from_dict(json.load(stream), path)
+            except json.JSONDecodeError as error:
+                raise InputFileError(f"{path}, line {error.lineno}: not a whole result: {error.msg}") from None
+
+
+def prepare_folder(folder: PathLike, settings: dict[str, Any] | None) -> None:
+    """Create a result folder. Unless `settings` is None, refuse one that holds a run with others."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise SettingError(f"cannot create the folder {folder}: {error.strerror}") from None
+    if settings is not None and Path(folder, RESULT_FILE).exists() and Result.load(folder).settings != settings:
+        raise SettingError(f"{folder} holds a run with other settings; choose another folder, or --overwrite")
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    packages = {name: importlib.metadata.version(name) for name in ("v2xstack", "numpy", "numba")}
+    return {**packages, "python": platform.python_version()}
+
+
+def versions() -> dict[str, str]:
+    return dict(_versions())

@@ -1,0 +1,59 @@
+"""Putting a result together from the ledger."""
+
+from typing import Any
+
+from v2xstack.core.compiling import is_compiled
+from v2xstack.medium.medium import Medium
+from v2xstack.metrics import measures
+from v2xstack.metrics.ledger import FIELDS, Ledger
+from v2xstack.metrics.measures import Row
+from v2xstack.metrics.result import Result, versions
+
+
+def summarise(
+    ledger: Ledger,
+    medium: Medium,
+    warmup_slot: int,
+    nodes: list[Row],
+    vehicles: int,
+    settings: dict[str, Any],
+) -> Result:
+    """`nodes` has a row for each node, to which its metrics are added."""
+    slot_ms = medium.phy.slot_us / 1000
+    sums, timeline = ledger.read(warmup_slot)
+
+    def metrics_of(values: list[float]) -> Row:
+        return measures.pooled_metrics(dict(zip(FIELDS, values, strict=True)), slot_ms)
+
+    present = FIELDS.index("present_slots")
+    node_rows = [
+        {**row, "present_s": values[present] * slot_ms / 1000, **metrics_of(values)}
+        for row, values in zip(nodes, sums.nodes.tolist(), strict=True)
+    ]
+    update_ms, end_ms = medium.settings.update_ms, medium.slot * slot_ms
+    over_time = [
+        {
+            "from_s": index * update_ms / 1000,
+            "to_s": min((index + 1) * update_ms, end_ms) / 1000,
+            **metrics_of(row),
+        }
+        for index, row in enumerate(timeline.tolist())
+    ]
+    return Result(
+        **metrics_of(sums.nodes.sum(axis=0).tolist()),
+        **measures.age_metrics(sums.age_edges, slot_ms, medium.metrics.age_scale_ms),
+        aoi_fairness=measures.fairness([row["aoi_ms"] for row in node_rows if row["aoi_ms"] is not None]),
+        vehicles=vehicles,
+        seed=settings["seed"],
+        duration_s=end_ms / 1000,
+        warmup_s=warmup_slot * slot_ms / 1000,
+        compiled=is_compiled(),
+        pdr_by_distance=measures.distance_rows(sums.by_distance, medium.metrics),
+        rri_distribution=measures.rri_rows(sums.rri_slots),
+        over_time=over_time,
+        nodes=node_rows,
+        settings=settings,
+        versions=versions(),
+        node_sums=dict(zip(FIELDS, sums.nodes.T.tolist(), strict=True)),
+        slot_ms=slot_ms,
+    )

@@ -1,0 +1,67 @@
+"""The base of channel models."""
+
+from typing import ClassVar, Literal, Protocol
+
+import attrs
+
+from v2xstack.core.arrays import Array
+from v2xstack.core.settings import setting
+from v2xstack.core.specs import Model
+
+
+class Links(Protocol):
+    """Pairs of nodes at one update. Every array has one value per pair and holds for both directions."""
+
+    @property
+    def distance_m(self) -> Array: ...
+
+    @property
+    def legs_m(self) -> tuple[Array, Array]:
+        """The separation along x and along y, not signed."""
+
+    @property
+    def has_streets(self) -> bool:
+        """Whether the mobility has a street map."""
+
+    @property
+    def same_street(self) -> Array:
+        """False where buildings stand between the two; all True when the mobility has no street map."""
+
+    def uniform(self, purpose: str, *, redraw: bool = False) -> Array:
+        """A draw in (0, 1) that a pair keeps for the whole run, or gets anew at each update."""
+
+    def normal(self, purpose: str, *, redraw: bool = False) -> Array:
+        """The same, from the standard normal distribution."""
+
+
+@attrs.define(kw_only=True, slots=False)
+class Channel(Model):
+    """Propagation. Implement `path_loss_db`; the framework adds shadowing, fading and antenna gains."""
+
+    kind: ClassVar[str] = "channel"
+
+    shadowing_db: float = setting(3.0, "Standard deviation of the shadowing", minimum=0, maximum=20)
+    decorrelation_m: float = setting(25.0, "Movement that cuts the shadowing's correlation to 1/e", above=0)
+    decorrelate_by: Literal["separation", "travel"] = setting(
+        "separation", "That movement: the change in the pair's distance, or how far both have driven"
+    )
+    fading: Literal["none", "rayleigh", "nakagami"] = setting("none", "Fast fading, per packet and link")
+    nakagami_m: float = setting(3.0, "Shape of the Nakagami fading", minimum=0.5, maximum=100)
+
+    def __new__(cls, *_arguments: object, **_keywords: object) -> "Channel":
+        # Gives the defaults to a plain subclass whose __init__ does not call ours.
+        channel = super().__new__(cls)
+        vars(channel).update({field.name: field.default for field in attrs.fields(Channel)})
+        return channel
+
+    def path_loss_db(self, links: Links) -> Array:
+        """The loss of each link without shadowing."""
+        raise NotImplementedError("a channel must implement path_loss_db(links)")
+
+    def shadowing_sigma_db(self, links: Links) -> Array | float:
+        """The standard deviation of each link's shadowing."""
+        return self.shadowing_db
+
+    def needs_streets(self) -> bool:
+        """Whether to warn when the mobility has no street map."""
+        return False

@@ -1,0 +1,65 @@
+"""The base of mobility models."""
+
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from v2xstack.core.arrays import Array
+from v2xstack.core.events import NodeId
+from v2xstack.core.specs import Model
+
+
+class Positions(NamedTuple):
+    """Where the vehicles are at one time. Each field has a value per vehicle present, or one for all.
+
+    `present` holds indices into what `place` returned; None means every vehicle, in order.
+    """
+
+    x_m: ArrayLike
+    y_m: ArrayLike = 0.0
+    vx_mps: ArrayLike = 0.0
+    vy_mps: ArrayLike = 0.0
+    present: ArrayLike | None = None
+
+
+class Mobility(Model):
+    """Where vehicles are. Implement `place` and `move`.
+
+    A simulation works on a shallow copy, so `place` can keep what it draws on `self`.
+    """
+
+    kind: ClassVar[str] = "mobility"
+
+    def place(self, rng: np.random.Generator) -> int | Sequence[NodeId]:
+        """Called once. Return how many vehicles ever appear, or their ids."""
+        raise NotImplementedError("a mobility model must implement place(rng)")
+
+    def move(self, time_s: float) -> Positions:
+        """Called at each update, with rising times. A vehicle joins and leaves by `Positions.present`."""
+        raise NotImplementedError("a mobility model must implement move(time_s)")
+
+    def ring_m(self) -> float | None:
+        """The length at which x wraps to 0, if it does."""
+        return None
+
+    def distances_wrap(self) -> bool:
+        """Whether radio distances are measured round the ring too."""
+        return True
+
+    def streets(self, x_m: Array, y_m: Array) -> Array | None:
+        """The streets that points lie on, (points, 2) integers with -1 for none; None without a map."""
+        return None
+
+    def span_s(self) -> float | None:
+        """How long the movement lasts, if it ends: the default duration of a run."""
+        return None
+
+    def suggested_warmup_s(self, duration_s: float) -> float | None:
+        """The default warm-up of a run; None leaves it at four fifths."""
+        return None
+
+    def last_seen_s(self, vehicle: int) -> float:
+        """The time after which a vehicle never returns, so that its stack can be freed."""
+        return float("inf")
