@@ -1,0 +1,3 @@
+from v2xstack.cli import main
+
+main()

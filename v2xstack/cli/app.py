@@ -1,0 +1,80 @@
+"""The commands, and how their failures end."""
+
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from v2xstack.cli import run
+from v2xstack.core.errors import PluginError, V2xError, V2xWarning
+
+USER_MISTAKE = 2
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(run.run)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        import importlib.metadata
+
+        print(f"v2xstack {importlib.metadata.version('v2xstack')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate 5G NR-V2X Mode 2 sidelink, and compare ways to choose the RRI."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", V2xWarning)
+        warnings.showwarning = _WarningPrinter()
+        try:
+            try:
+                app(arguments, prog_name="v2xstack")
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            # Python would complain again when it flushes stdout at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except V2xError as error:
+            if isinstance(error, PluginError) and error.__cause__:
+                print(plugin_traceback(error.__cause__), end="", file=sys.stderr)
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(USER_MISTAKE)
+        except OSError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(1)
+
+
+def plugin_traceback(error: BaseException) -> str:
+    """The traceback from the first frame that is not the framework's; empty if all of them are."""
+    framework, frames = str(Path(__file__).parents[1]) + os.sep, error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename.startswith(framework):
+        frames = frames.tb_next
+    if frames is None and not isinstance(error, SyntaxError):
+        return ""
+    return "".join(traceback.format_exception(type(error), error, frames))
+
+
+class _WarningPrinter:
+    """Prints each warning once, as one line."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def __call__(self, message: Warning | str, *_where: Any, **_more: Any) -> None:
+        if str(message) not in self._seen:
+            self._seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)

@@ -1,0 +1,45 @@
+"""The options that describe a scenario, shared by `run` and `sweep`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from v2xstack.core.errors import SettingError
+
+if TYPE_CHECKING:
+    from v2xstack.simulation.scenario import Scenario
+
+ScenarioFile = Annotated[Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="A scenario file.")]
+Preset = Annotated[str | None, typer.Option(metavar="NAME", help="Settings to start from; paper by default.")]
+Selector = Annotated[str | None, typer.Option(metavar="SPEC", help="The resource selector.")]
+Duration = Annotated[float | None, typer.Option(metavar="S", help="Simulated seconds.")]
+Warmup = Annotated[float | None, typer.Option(metavar="S", help="Statistics start here.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed; in a sweep, that of the first trial.")]
+Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any setting. Repeatable.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+DENSITY_KEY = "mobility.density_per_km"
+
+
+def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
+    """KEY=VALUE texts as a dict."""
+    values: dict[str, str] = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            raise SettingError(f"{option} {text}: expected KEY=VALUE")
+        if values.setdefault(key, value) != value:
+            raise SettingError(f"{option} gives {key} twice, as {values[key]} and {value}")
+    return values
+
+
+def scenario_from(file: Path | None, preset: str | None, sets: list[str] | None, flags: dict[str, Any]) -> "Scenario":
+    """`flags` are the options that stand for one setting each, by key; None where not given."""
+    from v2xstack.simulation.scenario import Scenario
+
+    settings: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
+    for key, value in assignments("--set", sets).items():
+        if key.removesuffix(".model") in settings:
+            raise SettingError(f"{key} is given twice: by --set and by its own option")
+        settings[key] = value
+    return Scenario.load(file, settings, preset=preset) if file else Scenario(settings, preset=preset or "paper")

@@ -1,0 +1,1 @@
+"""A whole simulation, and the scenario that describes one."""

@@ -1,0 +1,211 @@
+"""A whole run as validated settings: the same from Python, a TOML file and `--set`."""
+
+import functools
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from v2xstack.core import registry, specs
+from v2xstack.core.errors import SettingError, V2xWarning, unknown_name
+from v2xstack.core.files import PathLike
+from v2xstack.core.settings import setting
+from v2xstack.core.specs import Spec
+from v2xstack.medium.settings import MediumSettings, MetricSettings
+from v2xstack.metrics.result import Result
+from v2xstack.radio.channel import Channel
+from v2xstack.radio.error_model import ErrorModel
+from v2xstack.radio.mobility import Mobility
+from v2xstack.radio.settings import PhySettings
+from v2xstack.simulation import scenario_file
+from v2xstack.simulation.simulation import MAX_DURATION_S, Simulation, last_fifth
+from v2xstack.stack.app import App
+from v2xstack.stack.policy import RriPolicy
+from v2xstack.stack.selector import ResourceSelector
+from v2xstack.stack.settings import MacSettings
+from v2xstack.stack.stack import Stack, equip
+
+MODEL_BASES: dict[str, type[specs.Model]] = {
+    base.kind: base for base in (RriPolicy, ResourceSelector, App, Mobility, Channel, ErrorModel)
+}
+SECTIONS: dict[str, Any] = {
+    "phy": PhySettings,
+    "mac": MacSettings,
+    "metrics": MetricSettings,
+    "medium": MediumSettings,
+}
+_DEFAULT_DURATION_S = 25.0
+
+
+@attrs.frozen(kw_only=True)
+class RunSettings:
+    seed: int = setting(1, "Seed of every random stream")
+    duration_s: float | None = setting(
+        None, "Simulated time; none: the mobility's span, or 25", minimum=0.001, maximum=MAX_DURATION_S
+    )
+    warmup_s: float | None = setting(None, "Start of the statistics; none: the last fifth counts", minimum=0)
+
+
+class Scenario:
+    """The settings of one run, checked when it is made and never changed.
+
+    `Scenario({"rri": "aoi-rri", "mac.threshold_dbm": -93})` is the preset `paper` with two changes.
+    Keys are dotted or nested. A model is a SPEC, a class or an instance.
+    """
+
+    def __init__(self, settings: Mapping[str, Any] | None = None, *, preset: str = "paper") -> None:
+        self._values = merged(_preset_values(preset), settings or {})
+        self._resolve()
+
+    @classmethod
+    def load(
+        cls, path: PathLike, settings: Mapping[str, Any] | None = None, *, preset: str | None = None
+    ) -> "Scenario":
+        """A scenario file, on its own preset or the given one, with `settings` on top."""
+        stored, stored_preset = scenario_file.read(path)
+        try:
+            values = merged(_preset_values(preset or stored_preset), stored)
+        except SettingError as error:
+            raise scenario_file.located(path, error) from None
+        try:
+            return cls._of(merged(values, settings or {}))
+        except SettingError as error:
+            raise scenario_file.located(path, error, but=flattened(settings or {})) from None
+
+    def with_settings(self, settings: Mapping[str, Any]) -> "Scenario":
+        """A copy with changes. Naming another model drops the parameters of the old one."""
+        return self._of(merged(self._values, settings))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting as resolved, nested as in a scenario file."""
+        return specs.plain(self._resolved)  # type: ignore[no-any-return]
+
+    def save(self, path: PathLike) -> None:
+        """Write a scenario file that repeats this run."""
+        scenario_file.write(path, self.to_dict())
+
+    def model(self, kind: str) -> Any:
+        """The template of one model: "rri", "selector", "app", "mobility", "channel" or "error_model"."""
+        return self._models[kind]
+
+    @property
+    def duration_s(self) -> float:
+        return float(self._resolved["duration_s"])
+
+    def build(self) -> Simulation:
+        """The simulation at time 0, with its vehicles equipped."""
+        models, sections = self._models, self._sections
+        simulation = Simulation(
+            self._resolved["seed"],
+            warmup_s=self._resolved["warmup_s"],
+            channel=models["channel"],
+            error_model=models["error_model"],
+            **{name: sections[name] for name in ("phy", "metrics", "medium")},
+        )
+        vehicles = simulation.add_vehicles(models["mobility"])
+        for vehicle in vehicles:
+            vehicle.install(self._equipment)
+        return simulation
+
+    def run(self, *, progress: Callable[[float], object] | None = None) -> Result:
+        return self.finish(self.build(), progress=progress)
+
+    def finish(self, simulation: Simulation, *, progress: Callable[[float], object] | None = None) -> Result:
+        """Run a simulation from `build`, to which only listeners were added, to the end."""
+        return attrs.evolve(simulation.run(self.duration_s, progress=progress), settings=self.to_dict())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (self._values,)
+
+    @classmethod
+    def _of(cls, values: dict[str, Any]) -> "Scenario":
+        scenario = cls.__new__(cls)
+        scenario._values = values
+        scenario._resolve()
+        return scenario
+
+    def _resolve(self) -> None:
+        values = self._values
+        self._sections = {name: _section(name, kind, values) for name, kind in SECTIONS.items()}
+        self._models: dict[str, Any] = {kind: values[kind].build(base) for kind, base in MODEL_BASES.items()}
+        models, run = self._models, _section("", RunSettings, values)
+        stack = Stack(models["rri"], models["selector"], models["app"], self._sections["mac"])
+        self._equipment = equip(stack, self._sections["phy"])
+        duration_s = run.duration_s or models["mobility"].span_s() or _DEFAULT_DURATION_S
+        warmup_s = models["mobility"].suggested_warmup_s(duration_s) if run.warmup_s is None else run.warmup_s
+        if warmup_s is None:
+            warmup_s = last_fifth(round(duration_s * 1000), self._sections["medium"].update_ms) / 1000
+        if round(warmup_s * 1000) >= round(duration_s * 1000):
+            raise SettingError(f"warmup_s = {warmup_s:g} must be before the end of the run at {duration_s:g} s")
+        self._resolved = {
+            "seed": run.seed,
+            "duration_s": duration_s,
+            "warmup_s": warmup_s,
+            **{kind: specs.describe(model) for kind, model in models.items()},
+            **{name: attrs.asdict(section) for name, section in self._sections.items()},
+            "mac": attrs.asdict(self._equipment.mac),
+        }
+
+
+def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under dotted keys. `rri.model` is `rri`."""
+    flat: dict[str, Any] = {}
+    for key, value in settings.items():
+        name = f"{prefix}{key}"
+        if isinstance(value, Mapping):
+            flat |= flattened(value, f"{name}.")
+        else:
+            flat[name.removesuffix(".model") if name.partition(".")[0] in MODEL_BASES else name] = value
+    return flat
+
+
+def merged(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` with changes. In the result each model is one `Spec`, and other keys are dotted."""
+    result, changes = dict(values), flattened(settings)
+    for kind in MODEL_BASES.keys() & changes.keys():
+        spec, old = Spec.of(kind, changes.pop(kind)), result.get(kind)
+        if old is not None and isinstance(spec.source, str) and spec.source == old.source:
+            spec = old.with_values(spec.values)
+        result[kind] = spec
+    for key, value in changes.items():
+        kind, _, parameter = key.partition(".")
+        if kind in MODEL_BASES and parameter in specs.parameters(result[kind].model_class()):
+            result[kind] = result[kind].with_values({parameter: value})
+        elif key in _fixed_keys():
+            result[key] = value
+        else:
+            raise unknown_name("setting", key, _known_keys(result))
+    return result
+
+
+def _preset_values(name: str) -> dict[str, Any]:
+    """A preset is its changes to the paper's."""
+    return merged(merged({}, registry.load("preset", "paper")), registry.load("preset", name))
+
+
+@functools.cache
+def _fixed_keys() -> frozenset[str]:
+    keys = [f"{name}.{field.name}" for name, kind in SECTIONS.items() for field in attrs.fields(kind)]
+    return frozenset([*keys, *attrs.fields_dict(RunSettings)])
+
+
+def _known_keys(values: Mapping[str, Any]) -> Iterator[str]:
+    yield from _fixed_keys()
+    for kind in MODEL_BASES:
+        yield kind
+        yield from (f"{kind}.{name}" for name in specs.parameters(values[kind].model_class()))
+
+
+def _section(name: str, kind: Any, values: Mapping[str, Any]) -> Any:
+    prefix = f"{name}." if name else ""
+    try:
+        return kind(**{key: values[prefix + key] for key in attrs.fields_dict(kind) if prefix + key in values})
+    except SettingError as error:
+        raise SettingError(f"{prefix}{error}") from None
+
+
+def _unpickle(values: dict[str, Any]) -> Scenario:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", V2xWarning)  # they were given when the scenario was made
+        return Scenario._of(values)

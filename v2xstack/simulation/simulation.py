@@ -1,0 +1,220 @@
+"""The object that scripts create, configure and run."""
+
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import attrs
+
+from v2xstack.core import specs
+from v2xstack.core.errors import SettingError, V2xError
+from v2xstack.core.events import EventHub, Level, NodeId, Subscription
+from v2xstack.core.scheduler import Scheduler
+from v2xstack.core.settings import convert
+from v2xstack.medium.medium import Medium
+from v2xstack.medium.settings import MediumSettings, MetricSettings
+from v2xstack.metrics.ledger import Ledger
+from v2xstack.metrics.result import Result
+from v2xstack.metrics.summary import summarise
+from v2xstack.radio.channel import Channel
+from v2xstack.radio.error_model import ErrorModel
+from v2xstack.radio.mobility import Mobility
+from v2xstack.radio.settings import PhySettings
+from v2xstack.simulation.tap import Tap
+from v2xstack.simulation.world import World
+from v2xstack.stack.context import Context
+from v2xstack.stack.node import Node
+
+MAX_DURATION_S = 200_000  # slot numbers have 31 bits
+
+
+class Simulation:
+    """Nodes on one medium. The defaults are the paper's radio and channel.
+
+    Statistics start at `warmup_s`; without one they cover the last fifth of the time run so far.
+    """
+
+    def __init__(
+        self,
+        seed: int = 1,
+        *,
+        warmup_s: float | None = None,
+        phy: PhySettings | None = None,
+        channel: Channel | type[Channel] | str = "winner-b1",
+        error_model: ErrorModel | type[ErrorModel] | str = "threshold",
+        metrics: MetricSettings | None = None,
+        medium: MediumSettings | None = None,
+    ) -> None:
+        self.seed: int = convert("seed", seed, int)
+        self.scheduler = Scheduler()
+        self._channel = specs.copy_of(specs.build(Channel, channel))
+        self._error_model = specs.build(ErrorModel, error_model)
+        self._medium = Medium(
+            phy or PhySettings(),
+            self._channel,
+            self._error_model,
+            medium or MediumSettings(),
+            metrics or MetricSettings(),
+            self.seed,
+        )
+        self._context = Context(self.seed, self.scheduler, self._medium, EventHub(self.scheduler))
+        self._ledger = Ledger(self._medium)
+        self._world = World(self._context, self._ledger, self._channel)
+        self._tap = Tap(self._context)
+        self._slot_us = self._medium.phy.slot_us
+        self._update_slots = self._medium.settings.update_ms * self._medium.phy.slots_per_ms
+        self._update_end_slot = 0
+        self._warmup_slot = None if warmup_s is None else self._slot_at("warmup_s", warmup_s)
+        self._is_running = False
+
+    @property
+    def now_s(self) -> float:
+        return self.scheduler.now_us / 1e6
+
+    @property
+    def nodes(self) -> list[Node]:
+        """Every node that was added, present or not."""
+        return list(self._world.nodes)
+
+    def add_vehicles(self, mobility: Mobility | type[Mobility] | str) -> list[Node]:
+        """Add the vehicles of a mobility model. Each needs a `Stack` before it joins."""
+        return self._world.add(specs.build(Mobility, mobility), are_vehicles=True)
+
+    def add_roadside_units(self, mobility: Mobility | type[Mobility] | str) -> list[Node]:
+        """The same for nodes that `Result.vehicles` does not count."""
+        return self._world.add(specs.build(Mobility, mobility), are_vehicles=False)
+
+    def schedule(self, at_s: float, action: Callable[[], object]) -> None:
+        """Call `action()` at a simulated time, rounded to a slot."""
+        slot = self._slot_at("at_s", at_s)
+        if slot < self._medium.slot:
+            raise SettingError(f"at_s = {at_s}: the simulation is already at {self.now_s} s")
+        self.scheduler.schedule(slot * self._slot_us - self.scheduler.now_us, action)
+
+    def subscribe(
+        self,
+        callback: Callable[[Any], object],
+        *,
+        level: Level | None = None,
+        events: Iterable[str] | None = None,
+        nodes: Iterable[Node | NodeId] | None = None,
+        from_s: float = 0.0,
+        to_s: float = float("inf"),
+        processors: Sequence[Callable[..., Any]] = (),
+    ) -> Callable[[], None]:
+        """Pass each event, as a dict, through the structlog `processors` to `callback`.
+
+        Gives the named `events`, or all of a `level` ("decisions" by default). Returns a function that
+        ends the subscription.
+        """
+        ids = None if nodes is None else [node.id if isinstance(node, Node) else node for node in nodes]
+        subscription = Subscription(
+            callback, level=level, events=events, nodes=ids, from_s=from_s, to_s=to_s, processors=processors
+        )
+        self._context.events.add(subscription)
+        return functools.partial(self._context.events.remove, subscription)
+
+    def run(self, until_s: float, *, progress: Callable[[float], object] | None = None) -> Result:
+        """Simulate up to, and not including, `until_s`. Call it again to go on.
+
+        `progress` is called with the simulated time after each update.
+        """
+        until_slot = self._slot_at("until_s", until_s)
+        warmup_slot = self._statistics_start(until_slot)
+        if warmup_slot >= until_slot:
+            raise SettingError(
+                f"until_s = {until_s:g} is not past the warm-up of {warmup_slot * self._slot_us / 1e6:g} s, "
+                "so there would be no statistics; advance() simulates without returning any"
+            )
+        self.advance(until_s, progress=progress)
+        nodes = self._world.nodes
+        rows = [
+            {
+                "node": node.id,
+                "rri": node.equipment and node.equipment.rri_spec,
+                "power_dbm": node.phy.power_dbm,
+            }
+            for node in nodes
+        ]
+        vehicles = sum(node.is_vehicle and node.visits > 0 for node in nodes)
+        timing = {"duration_s": self.now_s, "warmup_s": warmup_slot * self._slot_us / 1e6}
+        return summarise(self._ledger, self._medium, warmup_slot, rows, vehicles, self.settings() | timing)
+
+    def advance(self, until_s: float, *, progress: Callable[[float], object] | None = None) -> None:
+        """As `run`, without working out a result."""
+        until_slot, medium = self._slot_at("until_s", until_s), self._medium
+        if self._is_running:
+            raise V2xError("this simulation is running already, or was stopped by an error and cannot go on")
+        if until_slot < medium.slot:
+            raise SettingError(f"until_s = {until_s:g}: the simulation is already at {self.now_s:g} s")
+        for node in self._world.nodes if medium.slot == self._update_end_slot == 0 else ():
+            node.installed()
+        self._ledger.first_counted_slot = first_counted = self._statistics_start(until_slot)
+        self._is_running = True
+        while medium.slot < until_slot:
+            if medium.slot == self._update_end_slot:
+                if medium.slot == first_counted or (self._warmup_slot is None and medium.slot > first_counted):
+                    self._ledger.mark()
+                self._world.update()
+                self._tap.report_ranges()
+                self._update_end_slot += self._update_slots
+            elif medium.slot == self._warmup_slot:
+                self._ledger.mark()
+            stop = min(until_slot, self._update_end_slot)
+            self._run_events(first_counted if medium.slot < first_counted < stop else stop)
+            if medium.slot == self._update_end_slot:
+                self._ledger.close()
+                if progress:
+                    progress(self.now_s)
+        self._is_running = False
+
+    def settings(self) -> dict[str, Any]:
+        """Everything that was set, as plain data."""
+        groups: dict[Any, list[NodeId]] = {}
+        for node in self._world.nodes:
+            groups.setdefault((node.equipment, node.phy.power_dbm), []).append(node.id)
+        return {
+            "seed": self.seed,
+            "warmup_s": None if self._warmup_slot is None else self._warmup_slot * self._slot_us / 1e6,
+            "phy": attrs.asdict(self._medium.phy),
+            "channel": specs.describe(self._channel),
+            "error_model": specs.describe(self._error_model),
+            "metrics": attrs.asdict(self._medium.metrics),
+            "medium": attrs.asdict(self._medium.settings),
+            "mobility": [specs.describe(fleet.mobility) for fleet in self._world.fleets],
+            "stacks": [
+                {**equipment.settings, "power_dbm": power_dbm, "nodes": ids}
+                for (equipment, power_dbm), ids in groups.items()
+                if equipment
+            ],
+        }
+
+    def _run_events(self, stop_slot: int) -> None:
+        """Alternate between compiled slots and events. An event runs before the slot that it starts."""
+        medium, scheduler, tap, slot_us = self._medium, self.scheduler, self._tap, self._slot_us
+        while True:
+            due_slot = min(scheduler.peek_us() // slot_us, stop_slot)
+            if medium.slot < due_slot:
+                if tap.is_needed(due_slot):
+                    tap.run_slot()
+                    continue
+                medium.run_until(due_slot)
+            if due_slot == stop_slot:
+                scheduler.now_us = stop_slot * slot_us
+                return
+            scheduler.step()
+
+    def _statistics_start(self, until_slot: int) -> int:
+        if self._warmup_slot is not None:
+            return self._warmup_slot
+        return last_fifth(until_slot, self._update_slots)
+
+    def _slot_at(self, name: str, time_s: float) -> int:
+        if not 0 <= convert(name, time_s, float) <= MAX_DURATION_S:
+            raise SettingError(f"{name} = {time_s}: must be from 0 to {MAX_DURATION_S} s")
+        return round(float(time_s) * 1e6 / self._slot_us)
+
+
+def last_fifth(end: int, update: int) -> int:
+    """Where the last fifth of a run starts, rounded down to an update."""
+    return end * 4 // 5 // update * update

@@ -1,0 +1,165 @@
+"""The road: it moves the nodes, and seats those that join."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from v2xstack.core import specs
+from v2xstack.core.arrays import Array, grown
+from v2xstack.core.errors import SettingError, V2xError, warn
+from v2xstack.core.events import NodeId
+from v2xstack.core.streams import stream, stream_key
+from v2xstack.metrics.ledger import Ledger
+from v2xstack.radio.channel import Channel
+from v2xstack.radio.mobility import Mobility, Positions
+from v2xstack.stack.context import Context
+from v2xstack.stack.node import Node
+
+MAX_NODES = 1_000_000
+_FAR_ORIGIN_M = 50_000
+
+
+class _Fleet(NamedTuple):
+    mobility: Mobility
+    first_node: int
+    size: int
+
+
+class World:
+    """All nodes that ever appear, and the mobility models that move them."""
+
+    def __init__(self, context: Context, ledger: Ledger, channel: Channel) -> None:
+        self._context, self._ledger, self._channel = context, ledger, channel
+        self.nodes: list[Node] = []
+        self.fleets: list[_Fleet] = []
+        self._ids: set[str] = set()
+        self._present: Array = np.zeros(0, int)
+        self._seat_of_node: Array = np.zeros(0, int)
+        self._ring: tuple[float, bool] | None = None
+        self._has_origin = False
+
+    def add(self, template: Mobility, are_vehicles: bool) -> list[Node]:
+        mobility = copy.copy(template)
+        try:
+            placed = mobility.place(stream(self._context.seed, "mobility", len(self.fleets)))
+            count = int(placed) if isinstance(placed, int | np.integer) else len(placed)
+            ring_m = mobility.ring_m()
+        except V2xError:
+            raise
+        except Exception as error:
+            raise specs.failure(mobility, error) from error
+        first = len(self.nodes)
+        if not 0 <= count <= MAX_NODES - first:
+            raise SettingError(f"{specs.title_of(mobility)} places {count:,} nodes; the limit is {MAX_NODES:,} in all")
+        ids = range(first, first + count) if isinstance(placed, int | np.integer) else specs.plain(list(placed))
+        names = self._new_names(ids)
+        if ring_m:
+            self._set_ring(ring_m, mobility.distances_wrap())
+        self._ids |= names
+        self.nodes += [Node(self._context, node_id, are_vehicles) for node_id in ids]
+        self.fleets.append(_Fleet(mobility, first, count))
+        self._seat_of_node = grown(self._seat_of_node, len(self.nodes))
+        self._ledger.add_nodes(count)
+        return self.nodes[first:]
+
+    def update(self) -> None:
+        """Start an update of the medium, with every node where its mobility puts it now."""
+        medium, time_s = self._context.medium, self._context.scheduler.now_us / 1e6
+        present, motion = self._move(time_s)
+        if not self._has_origin and present.size:
+            self._choose_origin(motion)
+        medium.sample_waiting_packets()
+        joined = []
+        if not np.array_equal(present, self._present):
+            for index in np.setdiff1d(self._present, present).tolist():
+                self._unseat(index, time_s)
+            joined = np.setdiff1d(present, self._present).tolist()
+            medium.reserve_seats(len(joined))
+            for index in joined:
+                seat = medium.join(stream_key(self._context.seed, "node", self.nodes[index].id))
+                self._seat_of_node[index] = seat
+                self.nodes[index].join(seat)
+            self._present = present
+        seats, records = self._seat_of_node[present], medium.state.seats
+        x_m, y_m = motion[0] - self._context.origin_m[0], motion[1] - self._context.origin_m[1]
+        travel_m = np.hypot(records["vx"], records["vy"]).astype(np.float32) * (medium.settings.update_ms / 1000)
+        records["x"][seats] = x_m % self._ring[0] if self._ring else x_m
+        records["y"][seats], records["vx"][seats], records["vy"][seats] = y_m, motion[2], motion[3]
+        self._map_streets(seats, motion, warns=time_s == 0)
+        medium.open_update(travel_m)
+        self._ledger.open(seats, present)
+        for index in joined if "node_joined" in self._context.events.wanted else ():
+            x, y = self.nodes[index].phy.position_m()
+            self._context.events.emit("node_joined", self.nodes[index].id, x_m=x, y_m=y)
+
+    def _new_names(self, ids: "range | list[NodeId]") -> set[str]:
+        names: set[str] = set()
+        for node_id in ids:
+            if not isinstance(node_id, int | str):
+                raise SettingError(f"the node id {node_id!r} must be a whole number or text")
+            if str(node_id) in names or str(node_id) in self._ids:
+                raise SettingError(f"two nodes have the id {node_id!r}")
+            names.add(str(node_id))
+        return names
+
+    def _set_ring(self, ring_m: float, distances_wrap: bool) -> None:
+        if self._ring != (ring_m, distances_wrap) and (self._ring or self._has_origin):
+            raise SettingError("all mobility models that wrap must do so alike, and be added before the run")
+        self._ring = (ring_m, distances_wrap)
+        constants = self._context.medium.constants
+        constants["ring_m"], constants["wrap_m"] = ring_m, ring_m * distances_wrap
+
+    def _choose_origin(self, motion: Array) -> None:
+        x_m, y_m = (float(np.round(axis.mean() / _FAR_ORIGIN_M) * _FAR_ORIGIN_M) for axis in motion[:2])
+        self._context.origin_m, self._has_origin = (0.0 if self._ring else x_m, y_m), True
+
+    def _move(self, time_s: float) -> tuple[Array, Array]:
+        """The nodes that are present, and their x, y, vx and vy as (4, node)."""
+        indices, motions = [np.zeros(0, int)], [np.zeros((4, 0))]
+        for fleet in self.fleets:
+            try:
+                present, motion = _checked(fleet.mobility.move(time_s), fleet.size)
+            except V2xError:
+                raise
+            except Exception as error:
+                raise specs.failure(fleet.mobility, error, f" at t = {time_s:g} s") from error
+            indices.append(present + fleet.first_node)
+            motions.append(motion)
+        return np.concatenate(indices), np.concatenate(motions, axis=1)
+
+    def _unseat(self, index: int, time_s: float) -> None:
+        node = self.nodes[index]
+        fleet = next(fleet for fleet in self.fleets if index < fleet.first_node + fleet.size)
+        self._context.medium.leave(node.phy.seat)
+        node.leave(for_good=time_s > fleet.mobility.last_seen_s(index - fleet.first_node))
+        if "node_left" in self._context.events.wanted:
+            self._context.events.emit("node_left", node.id)
+
+    def _map_streets(self, seats: Array, motion: Array, warns: bool) -> None:
+        medium = self._context.medium
+        for fleet in self.fleets:
+            if (streets := fleet.mobility.streets(motion[0], motion[1])) is not None:
+                medium.propagation.streets = np.full((medium.state.seats.size, 2), -1, np.int32)
+                medium.propagation.streets[seats] = streets
+                return
+        if warns and self._channel.needs_streets():
+            warn(
+                f"{specs.title_of(self._channel)} has no street map here, so no link is blocked by buildings; "
+                "only mobility such as urban-grid has one"
+            )
+
+
+def _checked(positions: Positions, size: int) -> tuple[Array, Array]:
+    if not isinstance(positions, Positions):
+        raise TypeError(f"move must return Positions, not {type(positions).__name__}")
+    present = np.arange(size) if positions.present is None else np.asarray(positions.present)
+    if positions.present is not None and present.size:
+        is_index = present.dtype.kind in "iu" and present.min() >= 0 and present.max() < size
+        if not is_index or np.unique(present).size < present.size:
+            raise ValueError(f"Positions.present must hold distinct indices below {size}")
+    motion = np.empty((4, present.size))
+    motion[0], motion[1], motion[2], motion[3] = positions[:4]
+    if not np.isfinite(motion).all():
+        raise ValueError("a position or velocity is not finite")
+    return present.astype(int), motion

@@ -1,0 +1,1 @@
+"""A node and its layers: App, Mac with its two strategies, and Phy."""

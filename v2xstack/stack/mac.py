@@ -1,0 +1,279 @@
+"""The MAC: it asks its policy how often to send, asks its selector where, and books the packets."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from v2xstack.core import specs
+from v2xstack.core.errors import SettingError
+from v2xstack.core.events import NodeId
+from v2xstack.core.streams import stream
+from v2xstack.medium.state import IN_RANGE, MAX_PACKETS_IN_FLIGHT
+from v2xstack.stack import selection
+from v2xstack.stack.app import App, Packet
+from v2xstack.stack.booking import Booking, Reservation
+from v2xstack.stack.congestion import OccupancyGate
+from v2xstack.stack.context import Context
+from v2xstack.stack.observation import Observation, logged_fields
+from v2xstack.stack.phy import Phy
+from v2xstack.stack.picking import Resource
+from v2xstack.stack.policy import Decision, RriPolicy, as_decision
+from v2xstack.stack.selector import ResourceSelector
+from v2xstack.stack.sensing import Sensing
+from v2xstack.stack.settings import MacSettings
+
+_IDLE_LIMIT_MS = 1000  # TS 38.321 5.22.1.2
+
+
+class Mac:
+    """Semi-persistent or dynamic scheduling for one node (TS 38.321 5.22.1)."""
+
+    def __init__(self, context: Context, node: NodeId, phy: Phy, replace: Callable[[str, Any], None]) -> None:
+        self.context, self.node, self.phy, self._replace = context, node, phy, replace
+        self._streams: dict[str, np.random.Generator] = {}
+        self.packets_made = 0
+        self.width = 1  # of the newest packet
+        self.drawn_counter = 0
+        self.reset()
+
+    @property
+    def rri_policy(self) -> RriPolicy:
+        """Assign a policy or a SPEC to replace it."""
+        return self._policy
+
+    @rri_policy.setter
+    def rri_policy(self, policy: Any) -> None:
+        self._replace("rri", policy)
+
+    @property
+    def selector(self) -> ResourceSelector:
+        """Assign a selector or a SPEC to replace it."""
+        return self._selector
+
+    @selector.setter
+    def selector(self, selector: Any) -> None:
+        self._replace("selector", selector)
+
+    def equip(self, policy: RriPolicy, selector: ResourceSelector, settings: MacSettings) -> None:
+        """Take these strategies. They are first asked for the next packet that is not booked yet."""
+        self._policy, self._selector, self.settings = policy, selector, settings
+        self.base_threshold_dbm = self.final_threshold_dbm = settings.threshold_dbm or 0.0
+        self._gate = OccupancyGate(self.phy.settings) if settings.cr_limit == "etsi" else None
+        self.counter, self._will_keep = 0, False
+
+    def reset(self) -> None:
+        """Forget the reservation, as on leaving the road."""
+        self.rri_ms: int | None = None
+        self.decision = Decision(0)
+        self.reservation: Reservation | None = None
+        self.counter, self._will_keep = 0, False
+        self.bookings: list[Booking] = []
+
+    def stream(self, purpose: str) -> np.random.Generator:
+        if purpose not in self._streams:
+            self._streams[purpose] = stream(self.context.seed, purpose, self.node)
+        return self._streams[purpose]
+
+    def send(self, packet: Packet, app: App) -> int:
+        """Book or drop a packet. Returns how many of a steady app's packets that took care of."""
+        now = self.context.medium.slot
+        self.width = self.phy.settings.subchannels_for(packet.size_bytes)
+        self.bookings = [booking for booking in self.bookings if booking.end_slot >= now]
+        self.packets_made += 1
+        if self._gate and not self._gate.allows(now, self._cells(), self._sense().cbr or 0.0, packet.priority):
+            return self._drop(self.packets_made - 1, "cr_limit")
+        if len(self.bookings) >= MAX_PACKETS_IN_FLIGHT:
+            return self._drop(self.packets_made - 1, "queue_full")
+        self._replace_waiting_packet()
+        if self.counter == 0 and not self._will_keep:
+            return self._reselect(packet, app, "counter_ended" if self.rri_ms else "first_packet")
+        if self.settings.scheduling == "dynamic":
+            self.counter -= 1
+            return self._send_once(packet, "dynamic", self._sense())
+        resources, trigger = self._next_occasion(packet)
+        if trigger == "delay_budget" and self.settings.late_packets == "drop":
+            return self._drop(self.packets_made - 1, trigger)
+        if trigger == "delay_budget" and self.settings.late_packets == "one-off":
+            return self._send_once(packet, trigger, self._sense())
+        if trigger:
+            return self._reselect(packet, app, trigger)
+        if self.counter == 0:
+            self._draw_counter()
+            if "resource_kept" in self.context.events.wanted:
+                self.context.events.emit("resource_kept", self.node, rri_ms=self.rri_ms, counter=self.counter)
+        return self._book_reserved(packet, app, resources, is_new=False)
+
+    def deadline_slot(self, packet: Packet) -> int:
+        """The last slot of a selection window: an RRI away, or less if the delay budget is."""
+        window_ms = min(self.rri_ms or 100, packet.delay_budget_ms or 1000)
+        return self.context.medium.slot + max(1, int(window_ms * self.phy.settings.slots_per_ms))
+
+    def _sense(self) -> Sensing:
+        return self.phy.sense(self.settings)
+
+    def _cells(self) -> int:
+        return self.width * self.settings.transmissions
+
+    def _lead_slots(self, packet: Packet) -> int:
+        return min(self.settings.t1_slots or 1, self.deadline_slot(packet) - self.context.medium.slot)
+
+    def _replace_waiting_packet(self) -> None:
+        """A newer BSM takes the reserved occasion of one that is still waiting for it."""
+        reservation, medium = self.reservation, self.context.medium
+        if reservation is None or not self.bookings:
+            return
+        for waiting in self.bookings:
+            if waiting.resources is reservation.resources and waiting.count == 1:
+                if reservation.used_slot < medium.slot + (self.settings.t1_slots or 1):
+                    return
+                for row in waiting.rows:
+                    medium.grants.cancel(row)
+                self.bookings = [booking for booking in self.bookings if booking is not waiting]
+                reservation.resources = _shifted(reservation.resources, -reservation.period)
+                self.counter += 1
+                self._drop(waiting.number, "replaced")
+                return
+
+    def _next_occasion(self, packet: Packet) -> tuple[list[Resource], str | None]:
+        """The reservation's next unused occasion, and the reselection trigger that it meets, if any."""
+        reservation, now, phy = self.reservation, self.context.medium.slot, self.phy.settings
+        if reservation is None:
+            return [], "no_reservation"
+        earliest = phy.pool.logical(now + self._lead_slots(packet))
+        periods = max(1, -((reservation.resources[0].slot - earliest) // reservation.period))
+        busy = {resource.slot for booking in self.bookings for resource in booking.resources}
+        while any(slot + periods * reservation.period in busy for slot, _ in reservation.resources):
+            periods += 1
+        resources = _shifted(reservation.resources, periods * reservation.period)
+        trigger = None
+        if self.width > reservation.width:
+            trigger = "packet_too_large"
+        elif now - reservation.used_slot > _IDLE_LIMIT_MS * phy.slots_per_ms:
+            trigger = "idle"
+        elif periods > (self.settings.reselect_after or periods):
+            trigger = "unused_periods"
+        elif (
+            packet.delay_budget_ms
+            and phy.pool.physical(resources[-1].slot) > now + packet.delay_budget_ms * phy.slots_per_ms
+        ):
+            trigger = "delay_budget"
+        return resources, trigger
+
+    def _reselect(self, packet: Packet, app: App, trigger: str) -> int:
+        sensing = self._decide(trigger)
+        self.reservation = None
+        self._draw_counter()
+        if self.settings.scheduling == "dynamic":
+            self.counter -= 1
+            return self._send_once(packet, "dynamic", sensing)
+        resources = selection.select(self, packet, sensing, trigger, is_periodic=True)
+        if not resources:
+            return self._drop(self.packets_made - 1, "no_resource")
+        period = self.phy.settings.pool.logical_period(self.decision.rri_ms)
+        self.reservation = Reservation(resources, self.width, period, 0)
+        return self._book_reserved(packet, app, resources, is_new=True)
+
+    def _decide(self, trigger: str) -> Sensing:
+        """Ask the policy. Returns the sensing view, which it may have filled in already."""
+        obs, policy, events = Observation(self), self.rri_policy, self.context.events
+        try:
+            answer = policy.select(obs)
+        except Exception as error:
+            raise specs.failure(policy, error, self.context.where(self.node)) from error
+        try:
+            decision = as_decision(answer)
+        except SettingError as error:
+            raise specs.breach(policy, str(error), self.context.where(self.node)) from None
+        rri_ms = selection.pool_rri_ms(self, decision.rri_ms)
+        if "rri_decided" in events.wanted:
+            events.emit("rri_decided", self.node, **self._inputs(obs, trigger, decision, rri_ms))
+        self.rri_ms = rri_ms
+        self.decision = decision if rri_ms == decision.rri_ms else decision._replace(rri_ms=rri_ms)
+        seat = self.phy.record
+        seat["rri_ms"] = rri_ms
+        seat["local_age"] = seat["local_cost"] = seat["local_slots"] = 0
+        return obs.sensing
+
+    def _inputs(self, obs: Observation, trigger: str, decision: Decision, rri_ms: int) -> dict[str, Any]:
+        return {
+            "policy": specs.name_of(self.rri_policy),
+            "trigger": trigger,
+            "rri_ms": rri_ms,
+            "asked_rri_ms": decision.rri_ms,
+            "previous_rri_ms": self.rri_ms,
+            "previous_threshold_dbm": self.final_threshold_dbm,
+            "reason": None if decision.reason is None else str(decision.reason),
+            "neighbours": int(self.phy.record["neighbours"]),
+            "local_aoi_ms": obs.local_aoi_ms,
+            "cbr": obs.cbr,
+            **logged_fields(obs),
+        }
+
+    def _draw_counter(self) -> None:
+        decision, random = self.decision, self.stream("mac").random
+        if decision.counter is None:
+            low, high = selection.counter_range(self, decision.rri_ms)
+            self.counter = low + int(random() * (high - low + 1))
+        else:
+            self.counter = int(decision.counter)
+        self.drawn_counter = self.counter
+        # Drawn now, so that the last SCI can say whether the resource stays reserved.
+        chance = self.settings.keep_probability if decision.keep_probability is None else decision.keep_probability
+        may_keep = chance > 0 and self.rri_policy.may_keep and self.settings.scheduling != "dynamic"
+        self._will_keep = may_keep and random() < chance
+
+    def _book_reserved(self, packet: Packet, app: App, resources: list[Resource], is_new: bool) -> int:
+        reservation, phy, rri_ms = self.reservation, self.phy.settings, self.decision.rri_ms
+        assert reservation is not None
+        checks = selection.check_leads(self, packet, is_new)
+        is_standing = checks is None and self._gate is None and phy.pool.repeats_evenly(rri_ms)
+        try:
+            count = self.counter if is_standing and app.is_steady(rri_ms) else 1
+        except Exception as error:
+            raise specs.failure(app, error, self.context.where(self.node)) from error
+        self.counter -= count
+        booking = self._book(packet, resources, reservation.width, count, self.counter > 0 or self._will_keep)
+        self.packets_made += count - 1
+        reservation.resources = _shifted(resources, (count - 1) * reservation.period) if count > 1 else resources
+        reservation.used_slot = phy.pool.physical(reservation.resources[0].slot)
+        if count > 1:
+            # Only the last packet of the run can still be waiting when the MAC next wakes.
+            booking.resources = reservation.resources
+        if checks:
+            selection.watch(self, booking, checks, is_periodic=True)
+        return count
+
+    def _send_once(self, packet: Packet, trigger: str, sensing: Sensing) -> int:
+        resources = selection.select(self, packet, sensing, trigger, is_periodic=False)
+        if not resources:
+            return self._drop(self.packets_made - 1, "no_resource")
+        booking = self._book(packet, resources, self.width, 1, announces_last=False)
+        if checks := selection.check_leads(self, packet, is_new=True):
+            selection.watch(self, booking, checks, is_periodic=False)
+        return 1
+
+    def _book(self, packet: Packet, resources: list[Resource], width: int, count: int, announces_last: bool) -> Booking:
+        medium = self.context.medium
+        booking = Booking(
+            *(packet, self.packets_made - 1, count, medium.slot, self.deadline_slot(packet)),
+            *(resources, width, self.decision.rri_ms, announces_last),
+        )
+        booking.hand_over(medium, self.phy.seat, self.settings.resources_per_sci)
+        self.bookings.append(booking)
+        if self._gate:
+            self._gate.record(medium.slot, width * len(resources))
+        return booking
+
+    def _drop(self, number: int, cause: str) -> int:
+        state, seat = self.context.medium.state, self.phy.seat
+        state.books.totals[seat]["packets_dropped"] += 1
+        if "packet_dropped" in self.context.events.wanted:
+            flags = state.links.flags[state.links.row_start[seat] : state.links.row_start[seat + 1]]
+            in_range = int(np.count_nonzero(flags & IN_RANGE))
+            self.context.events.emit("packet_dropped", self.node, packet=number, cause=cause, in_range=in_range)
+        return 1
+
+
+def _shifted(resources: list[Resource], slots: int) -> list[Resource]:
+    return [Resource(slot + slots, subchannel) for slot, subchannel in resources]

@@ -1,0 +1,174 @@
+"""A vehicle or roadside unit: its layers, and the timer that drives its app."""
+
+import functools
+import math
+from typing import Any
+
+import attrs
+
+from v2xstack.core import specs
+from v2xstack.core.errors import SettingError, V2xError
+from v2xstack.core.events import NodeId
+from v2xstack.stack.app import App, Packet, Reception
+from v2xstack.stack.context import Context
+from v2xstack.stack.mac import Mac
+from v2xstack.stack.observation import Observation
+from v2xstack.stack.phy import ABSENT, Phy
+from v2xstack.stack.stack import Equipment, equip
+
+_MAX_DELAY_BUDGET_MS = 1000
+
+
+class Node:
+    """An `app`, a `mac` and a `phy`. The first two are built when first needed, from the installed stack."""
+
+    __slots__ = ("_context", "_layers", "_timer", "equipment", "id", "is_vehicle", "phy", "visits")
+
+    def __init__(self, context: Context, node_id: NodeId, is_vehicle: bool) -> None:
+        self.id, self.is_vehicle, self.phy = node_id, is_vehicle, Phy(context)
+        self.equipment: Equipment | None = None
+        self.visits = 0
+        self._context = context
+        self._layers: tuple[App, Mac] | None = None
+        self._timer = 0  # a pending app event is void once this has changed
+
+    def __repr__(self) -> str:
+        return f"Node({self.id!r})"
+
+    @property
+    def app(self) -> App:
+        """Assign an app or a SPEC to replace it."""
+        return self._built()[0]
+
+    @app.setter
+    def app(self, app: Any) -> None:
+        self.replace("app", app)
+
+    @property
+    def mac(self) -> Mac:
+        return self._built()[1]
+
+    @property
+    def is_present(self) -> bool:
+        return self.phy.seat != ABSENT
+
+    @property
+    def position_m(self) -> tuple[float, float] | None:
+        """The true position; None while the node is not on the road."""
+        return self.phy.position_m() if self.is_present else None
+
+    def observe(self) -> Observation:
+        """What this node's policy would see now."""
+        if not self.is_present:
+            raise V2xError(f"node {self.id} is not on the road now")
+        return Observation(self.mac)
+
+    def installed(self) -> Equipment:
+        if self.equipment is None:
+            raise SettingError(f"node {self.id} has no stack; call Stack(...).install(nodes) for every node")
+        return self.equipment
+
+    def install(self, equipment: Equipment) -> None:
+        self.equipment = equipment
+        if equipment.stack.power_dbm is not None:
+            self.phy.power_dbm = equipment.stack.power_dbm
+        if self._layers:
+            self._build(self._layers[1], equipment)
+
+    def replace(self, layer: str, model: Any) -> None:
+        """Swap the app, the policy ("rri") or the selector. An instance is used as it is, not copied."""
+        app, mac = self._built()
+        self.equipment = equip(attrs.evolve(self.installed().stack, **{layer: model}), self.phy.settings)
+        models = {"app": app, "rri": mac.rri_policy, "selector": mac.selector}
+        models[layer] = model if isinstance(model, specs.Model) else specs.copy_of(getattr(self.equipment.stack, layer))
+        self._connect(mac, self.equipment, **models)
+
+    def join(self, seat: int) -> None:
+        """Take a seat, listen, and then start to send."""
+        mac, phy = self.mac, self.phy
+        phy.attach(seat)
+        self.visits += 1
+        self._context.seated[seat] = self.id
+        self._tell_medium()
+        stagger_slots = mac.settings.stagger_ms * phy.settings.slots_per_ms
+        listen_slots = mac.settings.listen_ms * phy.settings.slots_per_ms
+        self._wake_after(listen_slots + int(mac.stream("start").random() * stagger_slots))
+
+    def leave(self, for_good: bool) -> None:
+        del self._context.seated[self.phy.seat]
+        self._context.receivers.pop(self.phy.seat, None)
+        self.phy.seat = ABSENT
+        self._timer += 1
+        self.mac.reset()
+        if for_good:
+            self._layers = None
+
+    def _built(self) -> tuple[App, Mac]:
+        if self._layers is None:
+            self._build(Mac(self._context, self.id, self.phy, self.replace), self.installed())
+        assert self._layers is not None
+        return self._layers
+
+    def _build(self, mac: Mac, equipment: Equipment) -> None:
+        stack = equipment.stack
+        self._connect(mac, equipment, *(specs.copy_of(model) for model in (stack.app, stack.rri, stack.selector)))
+
+    def _connect(self, mac: Mac, equipment: Equipment, app: Any, rri: Any, selector: Any) -> None:
+        mac.equip(rri, selector, equipment.mac)
+        self._layers = app, mac
+        if self.is_present:
+            self._tell_medium()
+
+    def _tell_medium(self) -> None:
+        (app, mac), medium, seat = self._built(), self._context.medium, self.phy.seat
+        window_slots = (mac.settings.sensing_window_ms or 100) * self.phy.settings.slots_per_ms
+        medium.keep_history(window_slots, scis=mac.selector.uses_scis or mac.rri_policy.uses_scis)
+        cost = mac.rri_policy.age_cost()
+        self.phy.record["cost"] = -1 if cost is None else medium.cost_row(cost)
+        self.phy.record["weight"] = self.installed().stack.weight
+        self._context.receivers.pop(seat, None)
+        if type(app).receive is not App.receive:
+            self._context.receivers[seat] = self._receive
+
+    def _receive(self, reception: Reception) -> None:
+        try:
+            self.app.receive(reception)
+        except Exception as error:
+            raise specs.failure(self.app, error, self._context.where(self.id)) from error
+
+    def _wake_after(self, slots: int) -> None:
+        self._context.scheduler.schedule(slots * self.phy.settings.slot_us, functools.partial(self._wake, self._timer))
+
+    def _wake(self, timer: int) -> None:
+        if timer != self._timer:
+            return
+        (app, mac), context = self._built(), self._context
+        obs = Observation(mac, "app")
+        try:
+            packet = app.generate(obs)
+            if packet is not None:
+                _check_packet(packet, self.phy)
+        except Exception as error:
+            raise specs.failure(app, error, context.where(self.id)) from error
+        count = 0 if packet is None else mac.send(packet, app)
+        if packet is not None and "packet_generated" in context.events.wanted:
+            number = mac.packets_made - count
+            context.events.emit("packet_generated", self.id, packet=number, count=count, size_bytes=packet.size_bytes)
+        try:
+            interval_ms = count * mac.decision.rri_ms if count > 1 else app.interval_ms(obs)
+            if not 1 <= interval_ms < math.inf:
+                raise ValueError(f"interval_ms returned {interval_ms!r}; it must be at least 1 and finite")
+        except Exception as error:
+            raise specs.failure(app, error, context.where(self.id)) from error
+        self._wake_after(round(interval_ms * self.phy.settings.slots_per_ms))
+
+
+def _check_packet(packet: Packet, phy: Phy) -> None:
+    if not isinstance(packet, Packet):
+        raise TypeError(f"generate returned {packet!r}; it must return a Packet or None")
+    budget_ms = packet.delay_budget_ms
+    if not (packet.size_bytes >= 1 and packet.priority in (1, 2, 3, 4, 5, 6, 7, 8)):
+        raise ValueError(f"{packet} needs at least one byte and a priority from 1 to 8")
+    if budget_ms is not None and not 1 <= budget_ms <= _MAX_DELAY_BUDGET_MS:
+        raise ValueError(f"{packet} needs a delay budget from 1 to {_MAX_DELAY_BUDGET_MS} ms, or None")
+    phy.settings.subchannels_for(packet.size_bytes)

@@ -1,0 +1,136 @@
+"""What a policy and an app may know."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from v2xstack.core.events import NodeId
+from v2xstack.core.specs import plain
+from v2xstack.stack.neighbours import Neighbours
+from v2xstack.stack.sensing import Sensing, StaleObservationError
+
+if TYPE_CHECKING:
+    from v2xstack.stack.mac import Mac
+
+
+class Observation:
+    """What one vehicle knows now, read-only. Values are worked out when read, so read them at once."""
+
+    __slots__ = ("_logged", "_mac", "_neighbours", "_purpose", "_sensing", "_slot")
+
+    def __init__(self, mac: "Mac", purpose: str = "policy") -> None:
+        self._mac, self._purpose, self._slot = mac, purpose, mac.context.medium.slot
+        self._sensing: Sensing | None = None
+        self._neighbours: Neighbours | None = None
+        self._logged: dict[str, Any] | None = None
+
+    @property
+    def time_s(self) -> float:
+        return self._slot * self._mac.phy.settings.slot_us / 1e6
+
+    @property
+    def node(self) -> NodeId:
+        """The vehicle's id."""
+        return self._mac.node
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The vehicle's own generator. Draw from no other, or runs will not repeat."""
+        return self._mac.stream(self._purpose)
+
+    @property
+    def previous_rri_ms(self) -> int | None:
+        """The RRI in use until now; None before the first selection."""
+        return self._current().rri_ms
+
+    @property
+    def previous_threshold_dbm(self) -> float:
+        """Where the threshold ended in the last selection."""
+        return self._current().final_threshold_dbm
+
+    @property
+    def base_threshold_dbm(self) -> float:
+        """`mac.threshold_dbm`."""
+        return self._mac.base_threshold_dbm
+
+    @property
+    def min_free_share(self) -> float:
+        """`mac.min_free_share`."""
+        return self._mac.settings.min_free_share
+
+    @property
+    def resources_per_ms(self) -> float:
+        """How many packets like this vehicle's fit in the pool per ms without overlap."""
+        phy = self._mac.phy.settings
+        return phy.subchannel_count // self._mac.width * phy.pool.logical_period(1000) / 1000
+
+    @property
+    def position_m(self) -> tuple[float, float]:
+        return self._current().phy.position_m()
+
+    @property
+    def velocity_mps(self) -> tuple[float, float]:
+        seat = self._current().phy.record
+        return float(seat["vx"]), float(seat["vy"])
+
+    @property
+    def speed_mps(self) -> float:
+        return math.hypot(*self.velocity_mps)
+
+    @property
+    def neighbours(self) -> Neighbours:
+        """Senders heard in the last 5 s whose last BSM, carried forward, puts them in range."""
+        if self._neighbours is None:
+            self._neighbours = Neighbours(self._current().phy.neighbour_table(), self._mac.context)
+        return self._neighbours
+
+    @property
+    def local_aoi_ms(self) -> float | None:
+        """The time average of the neighbours' mean age since the last decision; None without any."""
+        seat = self._current().phy.record
+        slots = float(seat["local_slots"])
+        return float(seat["local_age"]) / slots / self._mac.phy.settings.slots_per_ms if slots else None
+
+    @property
+    def local_age_cost(self) -> float | None:
+        """The same for the policy's `age_cost()`, with neighbours weighed by their weights."""
+        seat = self._current().phy.record
+        return float(seat["local_cost"] / seat["local_slots"]) if seat["local_slots"] and seat["cost"] >= 0 else None
+
+    @property
+    def sensing(self) -> Sensing:
+        """The raw sensing history."""
+        if self._sensing is None:
+            self._sensing = self._current().phy.sense(self._mac.settings)
+        return self._sensing
+
+    @property
+    def cbr(self) -> float | None:
+        """The channel busy ratio of the last 100 ms."""
+        return self.sensing.cbr
+
+    def free_share(self, rri_ms: float, threshold_dbm: float | None = None) -> float:
+        """The share of that RRI's candidates that energy sensing finds free, whatever the selector."""
+        if not rri_ms >= 1:
+            raise ValueError(f"free_share needs an RRI of at least 1 ms, not {rri_ms!r}")
+        threshold_dbm = self._mac.base_threshold_dbm if threshold_dbm is None else threshold_dbm
+        return self.sensing.free_share(round(rri_ms), threshold_dbm, self._mac.width)
+
+    def pool_rri_ms(self, rri_ms: int) -> int:
+        """The RRI that the selector's pool would grant for this one."""
+        return self._mac.selector.pool_rri_ms(rri_ms)
+
+    def log(self, **fields: Any) -> None:
+        """Add fields to this decision's `rri_decided` event, each prefixed with `policy_`."""
+        if "rri_decided" in self._mac.context.events.wanted:
+            self._logged = (self._logged or {}) | {f"policy_{name}": plain(value) for name, value in fields.items()}
+
+    def _current(self) -> "Mac":
+        if self._mac.context.medium.slot != self._slot:
+            raise StaleObservationError
+        return self._mac
+
+
+def logged_fields(obs: Observation) -> dict[str, Any]:
+    return obs._logged or {}

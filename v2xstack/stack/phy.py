@@ -1,0 +1,74 @@
+"""A node's radio."""
+
+from typing import Any
+
+import numpy as np
+
+from v2xstack.core.arrays import Array, from_db
+from v2xstack.core.errors import V2xError
+from v2xstack.medium import history
+from v2xstack.radio.settings import PhySettings
+from v2xstack.stack.context import Context
+from v2xstack.stack.sensing import Sensing
+from v2xstack.stack.settings import MacSettings
+
+ABSENT = -1
+
+
+class Phy:
+    """The shared numerology (`settings`), this node's power, and its seat in the medium."""
+
+    __slots__ = ("_context", "_joined_slot", "_power_dbm", "seat", "settings")
+
+    def __init__(self, context: Context) -> None:
+        self.settings = context.medium.phy
+        self.seat = ABSENT
+        self._context, self._joined_slot, self._power_dbm = context, 0, self.settings.power_dbm
+
+    @property
+    def power_dbm(self) -> float:
+        """The total transmit power. A new value holds from the next slot on."""
+        return self._power_dbm
+
+    @power_dbm.setter
+    def power_dbm(self, power_dbm: float) -> None:
+        self._power_dbm = checked_power_dbm(power_dbm)
+        if self.seat != ABSENT:
+            self.record["power_mw"] = from_db(self._power_dbm)
+
+    @property
+    def record(self) -> Any:
+        """This node's SEAT record."""
+        if self.seat == ABSENT:
+            raise V2xError("this node is not on the road now")
+        return self._context.medium.state.seats[self.seat]
+
+    def attach(self, seat: int) -> None:
+        self.seat, self._joined_slot = seat, self._context.medium.slot
+        self.record["power_mw"] = from_db(self._power_dbm)
+
+    def sense(self, mac: MacSettings) -> Sensing:
+        return Sensing(self._context.medium, self.seat, self._joined_slot, mac)
+
+    def position_m(self) -> tuple[float, float]:
+        seat, medium, origin_m = self.record, self._context.medium, self._context.origin_m
+        since_update_s = (medium.slot - int(medium.constants["update_slot"])) * self.settings.slot_us / 1e6
+        return (
+            origin_m[0] + float(seat["x"] + seat["vx"] * since_update_s),
+            origin_m[1] + float(seat["y"] + seat["vy"] * since_update_s),
+        )
+
+    def neighbour_table(self) -> Array:
+        """A row of NEIGHBOUR_COLUMNS for each neighbour."""
+        medium = self._context.medium
+        links = medium.state.links
+        most = links.row_start[self.seat + 1] - links.row_start[self.seat]
+        table = np.empty((most, len(history.NEIGHBOUR_COLUMNS)))
+        count = history.list_neighbours(
+            links, medium.state.seats, medium.state.constants, self.seat, medium.slot, table
+        )
+        return table[:count]
+
+
+def checked_power_dbm(power_dbm: float) -> float:
+    return PhySettings(power_dbm=power_dbm).power_dbm

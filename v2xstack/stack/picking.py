@@ -1,0 +1,57 @@
+"""Drawing resources from a candidate set (TS 38.321 5.22.1.1)."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from v2xstack.core.arrays import Array
+from v2xstack.stack.selector import Request
+
+MAX_GAP_SLOTS = 31  # the farthest retransmission that an SCI can announce
+
+
+class Resource(NamedTuple):
+    slot: int  # logical
+    subchannel: int
+
+
+def pick(request: Request, allowed: Array, count: int, kept: list[Resource]) -> list[Resource]:
+    """Add up to `count` resources to `kept`, in time order. Fewer are added if no more can be announced."""
+    chosen = list(kept)
+    for _ in range(count):
+        options = (allowed & _announceable(request, chosen)[:, None] if chosen else allowed).ravel().nonzero()[0]
+        if not options.size:
+            break
+        row, column = divmod(int(options[int(request.rng.random() * options.size)]), request.shape[1])
+        chosen.append(Resource(request.first_slot + row, column * request.stride))
+        chosen.sort()
+    return chosen
+
+
+def _announceable(request: Request, chosen: list[Resource]) -> Array:
+    """The rows that leave each resource within an SCI's reach of the one before it."""
+    slots = request.first_slot + np.arange(request.shape[0])
+    low, high = chosen[0].slot - MAX_GAP_SLOTS, chosen[-1].slot + MAX_GAP_SLOTS
+    for earlier, later in itertools.pairwise(chosen):
+        if later.slot - earlier.slot > MAX_GAP_SLOTS:  # a replaced resource was the bridge
+            low, high = later.slot - MAX_GAP_SLOTS, earlier.slot + MAX_GAP_SLOTS
+    rows: Array = (slots >= low) & (slots <= high)
+    for resource in chosen:
+        rows &= slots != resource.slot
+    return rows
+
+
+def announcements(resources: list[Resource], copy: int, per_sci: int) -> list[int]:
+    """The gap and subchannel of each later resource that this copy's SCI describes."""
+    fields = []
+    for later in resources[copy + 1 : copy + per_sci]:
+        if later.slot - resources[copy].slot <= MAX_GAP_SLOTS:
+            fields += [later.slot - resources[copy].slot, later.subchannel]
+    return fields
+
+
+def cell_of(request: Request, resource: Resource) -> tuple[int, int] | None:
+    """A resource's row and column among the candidates, if it is one."""
+    row = resource.slot - request.first_slot
+    return (row, resource.subchannel // request.stride) if 0 <= row < request.shape[0] else None

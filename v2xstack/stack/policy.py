@@ -1,0 +1,76 @@
+"""The base of RRI policies."""
+
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+from v2xstack.core.errors import SettingError
+from v2xstack.core.specs import Model
+
+if TYPE_CHECKING:
+    from v2xstack.medium.settings import AgeCost
+    from v2xstack.stack.observation import Observation
+
+# TS 38.331 SL-ResourceReservePeriod.
+LEGAL_RRIS_MS = (*range(1, 100), *range(100, 1001, 100))
+_LEGAL_RRIS_MS = frozenset(LEGAL_RRIS_MS)
+_RRI_RULE = "a whole number of ms from 1 to 99, or from 100 to 1000 in hundreds"
+MAX_COUNTER = 1_000_000
+
+
+class Decision(NamedTuple):
+    """More than an RRI. A field left at None follows the MAC's settings."""
+
+    rri_ms: int
+    threshold_dbm: float | None = None  # where the selector starts
+    counter: int | None = None  # packets until the next decision
+    keep_probability: float | None = None
+    reason: str | None = None  # for traces
+
+
+class RriPolicy(Model):
+    """How often to send. Each vehicle has its own instance, so state on `self` is safe."""
+
+    kind: ClassVar[str] = "rri"
+    uses_scis: ClassVar[bool] = False  # set it to read `Observation.sensing.scis`
+    may_keep: ClassVar[bool] = True  # False: a resource is never kept, whatever mac.keep_probability is
+
+    def select(self, obs: "Observation") -> int | Decision:
+        """The RRI in ms for the next reservation. Called at each (re)selection."""
+        raise NotImplementedError("an RRI policy must implement select(obs)")
+
+    def age_cost(self) -> "AgeCost | None":
+        """The cost that `Observation.local_age_cost` should measure, if the policy needs one."""
+        return None
+
+    def constant_rri_ms(self) -> int | None:
+        """The RRI, if it never changes: a pool that cannot offer it is then reported before the run."""
+        return None
+
+
+def check_rri(name: str, rri_ms: int) -> None:
+    """Raise a `SettingError` unless the standard allows this RRI."""
+    if rri_ms not in _LEGAL_RRIS_MS:
+        raise SettingError(f"{name} = {rri_ms!r}: an RRI must be {_RRI_RULE}")
+
+
+def as_decision(answer: Any) -> Decision:
+    """A policy's answer as a `Decision`. A `SettingError` says what is illegal in it."""
+    decision = answer if isinstance(answer, Decision) else Decision(answer)
+    rri_ms, threshold_dbm, counter, keep_probability, _ = decision
+    if type(rri_ms) is not int and _is_within(rri_ms, 1, 1000) and rri_ms == int(rri_ms):
+        decision = decision._replace(rri_ms=int(rri_ms))
+    if type(decision.rri_ms) is not int or decision.rri_ms not in _LEGAL_RRIS_MS:
+        raise SettingError(f"returned the illegal RRI {rri_ms!r}; it must be {_RRI_RULE}")
+    if threshold_dbm is not None and not _is_within(threshold_dbm, -200, 200):
+        raise SettingError(f"returned threshold_dbm = {threshold_dbm!r}; it must be from -200 to 200")
+    if counter is not None and not (_is_within(counter, 1, MAX_COUNTER) and counter == int(counter)):
+        raise SettingError(f"returned counter = {counter!r}; it must be a whole number from 1 to {MAX_COUNTER}")
+    if keep_probability is not None and not _is_within(keep_probability, 0, 1):
+        raise SettingError(f"returned keep_probability = {keep_probability!r}; it must be from 0 to 1")
+    return decision
+
+
+def _is_within(value: Any, low: float, high: float) -> bool:
+    try:
+        return not isinstance(value, bool) and bool(low <= value <= high)
+    except (TypeError, ValueError):
+        return False

@@ -1,0 +1,188 @@
+"""The MAC's dealings with its selector: selection, re-evaluation and pre-emption."""
+
+import functools
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from v2xstack.core import specs
+from v2xstack.core.arrays import Array
+from v2xstack.stack.app import Packet
+from v2xstack.stack.booking import Booking
+from v2xstack.stack.picking import Resource, cell_of, pick
+from v2xstack.stack.policy import LEGAL_RRIS_MS
+from v2xstack.stack.selector import Candidates, Request
+from v2xstack.stack.sensing import Sensing, start_grid
+
+if TYPE_CHECKING:
+    from v2xstack.stack.mac import Mac
+
+THRESHOLD_STEP_DB = 3.0
+
+
+class Checks(NamedTuple):
+    """Which checks a packet's resources get, and how many slots ahead."""
+
+    lead_slots: int
+    reevaluation: bool
+    preemption: bool
+    is_new: bool  # no SCI of an earlier period has announced them
+
+
+def pool_rri_ms(mac: "Mac", asked_ms: int) -> int:
+    try:
+        rri_ms = mac.selector.pool_rri_ms(asked_ms)
+    except Exception as error:
+        raise specs.failure(mac.selector, error, mac.context.where(mac.node)) from error
+    if rri_ms != asked_ms and rri_ms not in LEGAL_RRIS_MS:
+        raise specs.breach(mac.selector, f"granted the illegal RRI {rri_ms!r}", mac.context.where(mac.node))
+    return int(rri_ms)
+
+
+def counter_range(mac: "Mac", rri_ms: int) -> tuple[int, int]:
+    try:
+        low, high = mac.selector.counter_range(rri_ms)
+        if not 1 <= low <= high:
+            raise ValueError(f"counter_range returned {(low, high)}, not 1 <= lowest <= highest")
+    except Exception as error:
+        raise specs.failure(mac.selector, error, mac.context.where(mac.node)) from error
+    return int(low), int(high)
+
+
+def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_periodic: bool) -> list[Resource]:
+    """Resources for a packet; none if its window holds no pool slot that the node has free."""
+    request = _request(mac, packet, sensing, mac.width, mac.deadline_slot(packet), is_periodic)
+    if request.shape[0] == 0:
+        return []
+    candidates = _ask(mac, request)
+    allowed = _without_own_slots(mac, request, candidates.allowed, None)
+    resources = pick(request, allowed, mac.settings.transmissions, [])
+    final_dbm = request.threshold_dbm if candidates.threshold_dbm is None else float(candidates.threshold_dbm)
+    mac.final_threshold_dbm = final_dbm
+    if resources and "resource_selected" in mac.context.events.wanted:
+        mac.context.events.emit(
+            "resource_selected",
+            mac.node,
+            selector=specs.name_of(mac.selector),
+            trigger=trigger,
+            slot=mac.phy.settings.pool.physical(resources[0].slot),
+            subchannel=resources[0].subchannel,
+            width=request.width,
+            copies=len(resources),
+            rri_ms=request.rri_ms,
+            counter=request.counter,
+            candidates=int(np.count_nonzero(allowed)),
+            resources=allowed.size,
+            threshold_dbm=final_dbm,
+            threshold_steps=round((final_dbm - request.threshold_dbm) / THRESHOLD_STEP_DB),
+        )
+    return resources
+
+
+def check_leads(mac: "Mac", packet: Packet, is_new: bool) -> Checks | None:
+    slots_per_ms = mac.phy.settings.slots_per_ms
+    reevaluation = mac.selector.reevaluation_slots(slots_per_ms) if is_new else None
+    preemption = mac.selector.preemption_slots(slots_per_ms, packet.priority)
+    if reevaluation is None and preemption is None:
+        return None
+    return Checks(max(reevaluation or 1, preemption or 1), reevaluation is not None, preemption is not None, is_new)
+
+
+def watch(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool) -> None:
+    """Schedule the check before the booking's next copy (TS 38.321 5.22.1.2a)."""
+    phy, now = mac.phy.settings, mac.context.medium.slot
+    for copy, resource in enumerate(booking.resources):
+        delay_slots = phy.pool.physical(resource.slot) - checks.lead_slots - now
+        if delay_slots > 0:
+            check = functools.partial(_check, mac, booking, checks, is_periodic, copy)
+            mac.context.scheduler.schedule(delay_slots * phy.slot_us, check)
+            return
+
+
+def _check(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool, copy: int) -> None:
+    if not any(booking is held for held in mac.bookings):
+        return
+    # Copies that SCIs have announced: those an earlier copy describes, or all after the first period.
+    announced = len(booking.resources) if not checks.is_new else copy and copy + mac.settings.resources_per_sci - 1
+    if checks.preemption or announced < len(booking.resources):
+        deadline = max(booking.deadline_slot, mac.phy.settings.pool.physical(booking.resources[-1].slot))
+        request = _request(mac, booking.packet, mac.phy.sense(mac.settings), booking.width, deadline, is_periodic)
+        candidates = _ask(mac, request)
+        for index, resource in list(enumerate(booking.resources))[copy:]:
+            cell = cell_of(request, resource)
+            if cell is None or candidates.allowed[cell]:
+                continue
+            if index >= announced and checks.reevaluation:
+                _replace(mac, booking, request, candidates.allowed, resource, "reevaluation")
+            elif index < announced and candidates.preempted is not None and candidates.preempted[cell]:
+                _replace(mac, booking, request, candidates.allowed, resource, "preemption")
+    watch(mac, booking, checks, is_periodic)
+
+
+def _replace(mac: "Mac", booking: Booking, request: Request, allowed: Array, old: Resource, cause: str) -> None:
+    """Swap one resource for a candidate. With none that can be announced, the old one stays."""
+    kept = [resource for resource in booking.resources if resource != old]
+    resources = pick(request, _without_own_slots(mac, request, allowed, booking), 1, kept)
+    if len(resources) == len(kept):
+        return
+    physical = mac.phy.settings.pool.physical
+    if mac.reservation and mac.reservation.resources is booking.resources:
+        mac.reservation.resources, mac.reservation.used_slot = resources, physical(resources[0].slot)
+    booking.resources = resources
+    booking.hand_over(mac.context.medium, mac.phy.seat, mac.settings.resources_per_sci)
+    if "resource_replaced" in mac.context.events.wanted:
+        new = next(resource for resource in resources if resource not in kept)
+        mac.context.events.emit(
+            "resource_replaced",
+            mac.node,
+            cause=cause,
+            old_slot=physical(old.slot),
+            old_subchannel=old.subchannel,
+            slot=physical(new.slot),
+            subchannel=new.subchannel,
+        )
+
+
+def _request(mac: "Mac", packet: Packet, sensing: Sensing, width: int, deadline: int, is_periodic: bool) -> Request:
+    phy, settings, decision, now = mac.phy.settings, mac.settings, mac.decision, mac.context.medium.slot
+    first_slot = phy.pool.logical(min(now + (settings.t1_slots or 1), deadline))
+    stride, starts = start_grid(phy.subchannel_count, width, settings)
+    return Request(
+        sensing,
+        first_slot,
+        (phy.pool.logical(deadline + 1) - first_slot, starts),
+        width,
+        stride,
+        decision.rri_ms if is_periodic else 0,
+        mac.drawn_counter if is_periodic else 1,
+        (deadline - now) / phy.slots_per_ms,
+        mac.base_threshold_dbm if decision.threshold_dbm is None else float(decision.threshold_dbm),
+        packet.priority,
+        settings,
+        mac.stream("mac"),
+    )
+
+
+def _ask(mac: "Mac", request: Request) -> Candidates:
+    try:
+        answer = mac.selector.candidates(request)
+    except Exception as error:
+        raise specs.failure(mac.selector, error, mac.context.where(mac.node)) from error
+    candidates = answer if isinstance(answer, Candidates) else Candidates(answer)
+    allowed = candidates.allowed
+    if not isinstance(allowed, np.ndarray) or allowed.shape != request.shape or allowed.dtype.kind != "b":
+        problem = f"must return a numpy array of booleans with the shape {request.shape}"
+        raise specs.breach(mac.selector, problem, mac.context.where(mac.node))
+    if not np.count_nonzero(allowed):
+        raise specs.breach(mac.selector, "left no candidate", mac.context.where(mac.node))
+    return candidates
+
+
+def _without_own_slots(mac: "Mac", request: Request, allowed: Array, but: Booking | None) -> Array:
+    """A node sends one packet at a time."""
+    for booking in mac.bookings:
+        for resource in booking.resources if booking is not but else ():
+            if cell := cell_of(request, resource):
+                allowed = allowed.copy()
+                allowed[cell[0]] = False
+    return allowed

@@ -1,0 +1,119 @@
+"""One node's view of the channel's past."""
+
+import numpy as np
+
+from v2xstack.core.arrays import Array, from_db, read_only
+from v2xstack.core.errors import V2xError
+from v2xstack.medium import history
+from v2xstack.medium.medium import Medium
+from v2xstack.stack.settings import MacSettings
+
+
+class StaleObservationError(V2xError):
+    def __str__(self) -> str:
+        return "an observation was read after its time; store the values you need, not the object"
+
+
+class Sensing:
+    """What a node has sensed up to now. Read it during the call that it was passed to."""
+
+    __slots__ = (
+        "_first_slot",
+        "_mac",
+        "_medium",
+        "_now",
+        "_power_mw",
+        "_resources",
+        "_seat",
+        "phy",
+        "window_ms",
+    )
+
+    def __init__(self, medium: Medium, seat: int, joined_slot: int, mac: MacSettings) -> None:
+        self.phy = medium.phy
+        self.window_ms = mac.sensing_window_ms or 100
+        self._medium, self._seat, self._now, self._mac = medium, seat, medium.slot, mac
+        self._first_slot = max(joined_slot, medium.history_start, self._now - self.window_ms * self.phy.slots_per_ms)
+        self._power_mw: Array | None = None
+        self._resources: tuple[int, Array] | None = None
+
+    @property
+    def now_slot(self) -> int:
+        """The logical slot that comes next, and is not sensed yet."""
+        return self.phy.pool.logical(self._now)
+
+    @property
+    def power_mw(self) -> Array:
+        """Received power without noise, (slot, subchannel), oldest first; infinite while the node sent.
+
+        The last row is the logical slot before `now_slot`.
+        """
+        if self._power_mw is None:
+            self._check_is_current()
+            sensed_mw = self._medium.state.air.sensed_mw
+            power_mw = np.empty((self._now - self._first_slot, sensed_mw.shape[1]), np.float32)
+            history.copy_sensed(sensed_mw, self._seat, self._first_slot, power_mw)
+            if not self.phy.pool.is_full:
+                power_mw = power_mw[self.phy.pool.contains(np.arange(self._first_slot, self._now))]
+            self._power_mw = read_only(power_mw)
+        return self._power_mw
+
+    @property
+    def cbr(self) -> float | None:
+        """The share of monitored (slot, subchannel) cells of the last 100 ms that were busy."""
+        recent_mw = self.power_mw[-self.phy.pool.logical_period(100) :]
+        share = history.busy_share(recent_mw, self._medium.constants["busy_mw"])
+        return share if share >= 0 else None
+
+    def scis(self, last_ms: int | None = None) -> Array:
+        """The decoded SCIs of the window or of its `last_ms`, oldest first, as a structured array.
+
+        Fields: `slot` (logical), `subchannel`, `width`, `power_mw` (that packet's own, in total),
+        `period_ms` (0 reserves nothing), `priority`, and up to two retransmissions as `next_gap`,
+        `next_subchannel`, `after_gap` and `after_subchannel` (a gap of 0 is none).
+        """
+        self._check_is_current()
+        state = self._medium.state
+        ring, heard = state.air.scis[self._seat], int(state.seats[self._seat]["scis_heard"])
+        if not ring.size:
+            raise V2xError("SCIs are kept only for a model that sets the class attribute uses_scis = True")
+        since = self._first_slot if last_ms is None else self._now - last_ms * self.phy.slots_per_ms
+        scis = np.empty(history.count_scis_since(ring, heard, max(since, self._first_slot)), ring.dtype)
+        history.copy_scis(ring, heard, scis)
+        if not self.phy.pool.is_full:
+            scis["slot"] = self.phy.pool.logical_slots(scis["slot"])
+        return scis
+
+    def total_power_mw(self, threshold_dbm: float, width: int) -> float:
+        """A threshold as the total power of a packet that is `width` subchannels wide."""
+        elements = 12 * self.phy.subchannel_prbs * width if self._mac.threshold_reference == "per-re" else 1
+        return from_db(threshold_dbm) * elements
+
+    def fold(
+        self, period_ms: int, first_slot: int, shape: tuple[int, int], width: int, stride: int
+    ) -> tuple[Array, Array]:
+        """See `Request.mean_power_mw`."""
+        mean_mw, missed = np.empty(shape, np.float32), np.empty(shape[0], bool)
+        period = self.phy.pool.logical_period(period_ms)
+        history.fold(self.power_mw, period, first_slot - self.now_slot, width, stride, mean_mw, missed)
+        return mean_mw, missed
+
+    def free_share(self, rri_ms: int, threshold_dbm: float, width: int) -> float:
+        """The share of an RRI's candidates that were monitored and are under the threshold."""
+        if self._resources is None or self._resources[0] != width:
+            stride, starts = start_grid(self.phy.subchannel_count, width, self._mac)
+            resources_mw = np.empty((starts, len(self.power_mw)), np.float32)
+            history.sum_resources(self.power_mw, width, stride, resources_mw)
+            self._resources = width, resources_mw
+        period = self.phy.pool.logical_period(rri_ms if rri_ms <= self.window_ms else 100)
+        return history.free_share(self._resources[1], period, self.total_power_mw(threshold_dbm, width))
+
+    def _check_is_current(self) -> None:
+        if self._medium.slot != self._now:
+            raise StaleObservationError
+
+
+def start_grid(subchannels: int, width: int, mac: MacSettings) -> tuple[int, int]:
+    """The distance between starting subchannels, and their number."""
+    stride = width if mac.aligned_starts else 1
+    return stride, (subchannels - width) // stride + 1

@@ -1,0 +1,99 @@
+"""The helper that equips nodes."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, cast
+
+import attrs
+
+from v2xstack.core import specs
+from v2xstack.core.errors import SettingError, warn
+from v2xstack.core.settings import setting
+from v2xstack.radio.settings import PhySettings
+from v2xstack.stack.app import App
+from v2xstack.stack.policy import RriPolicy
+from v2xstack.stack.selector import ResourceSelector
+from v2xstack.stack.settings import MacSettings
+
+if TYPE_CHECKING:
+    from v2xstack.stack.node import Node
+
+
+def _policy(given: RriPolicy | type[RriPolicy] | str) -> RriPolicy:
+    return specs.copy_of(specs.build(RriPolicy, given))
+
+
+def _selector(given: ResourceSelector | type[ResourceSelector] | str) -> ResourceSelector:
+    return specs.copy_of(specs.build(ResourceSelector, given))
+
+
+def _app(given: App | type[App] | str) -> App:
+    return specs.copy_of(specs.build(App, given))
+
+
+@attrs.frozen(eq=False)
+class Stack:
+    """What to put on nodes. Each model is a SPEC, a class or an instance, and each node gets a copy."""
+
+    rri: RriPolicy = attrs.field(default=cast(Any, "fixed:100"), converter=_policy)
+    selector: ResourceSelector = attrs.field(default=cast(Any, "energy-sps"), converter=_selector)
+    app: App = attrs.field(default=cast(Any, "periodic"), converter=_app)
+    mac: MacSettings = attrs.field(factory=MacSettings, validator=attrs.validators.instance_of(MacSettings))
+    power_dbm: float | None = setting(None, "Transmit power; none: phy.power_dbm", minimum=-40, maximum=50)
+    weight: float = setting(1.0, "How much this node's age counts in weighted metrics", above=0)
+
+    def install(self, nodes: "Node | Iterable[Node]") -> None:
+        """Equip the nodes, in place of any earlier stack. It can be done between two calls of `run`."""
+        equipment: dict[PhySettings, Equipment] = {}
+        for node in nodes if isinstance(nodes, Iterable) else [nodes]:
+            phy = node.phy.settings
+            if phy not in equipment:
+                equipment[phy] = equip(self, phy)
+            node.install(equipment[phy])
+
+
+@attrs.frozen(eq=False)
+class Equipment:
+    """A stack that suits a radio, with nothing left open."""
+
+    stack: Stack
+    mac: MacSettings
+    rri_spec: str
+    settings: dict[str, Any]
+
+
+def equip(stack: Stack, phy: PhySettings) -> Equipment:
+    """Refuse what cannot work, and warn of what would have no effect."""
+    mac = stack.mac.resolved(stack.selector, phy.slots_per_ms)
+    stack.selector.check(phy, mac)
+    if (size_bytes := stack.app.largest_packet_bytes()) is not None:
+        phy.subchannels_for(size_bytes)
+    constant_ms = stack.rri.constant_rri_ms()
+    if constant_ms is not None and (granted_ms := stack.selector.pool_rri_ms(constant_ms)) != constant_ms:
+        warn(f"the pool of {specs.title_of(stack.selector)} has no {constant_ms} ms period; using {granted_ms} ms")
+    _check_for_idle_settings(stack, mac)
+    settings = {
+        **{name: specs.describe(getattr(stack, name)) for name in ("rri", "selector", "app")},
+        "mac": attrs.asdict(mac),
+        "weight": stack.weight,
+    }
+    return Equipment(stack, mac, specs.spec_text(stack.rri), settings)
+
+
+def _check_for_idle_settings(stack: Stack, mac: MacSettings) -> None:
+    defaults = MacSettings()
+
+    def warn_if_set(names: Iterable[str], why: str) -> None:
+        for name in names:
+            if getattr(mac, name) != getattr(defaults, name):
+                warn(f"mac.{name} has no effect {why}")
+
+    if mac.scheduling == "dynamic":
+        warn_if_set(("keep_probability", "late_packets", "reselect_after"), "with dynamic scheduling")
+    elif mac.cr_limit == "none" and all(stack.app.is_steady(rri_ms) for rri_ms in (20, 100)):
+        warn_if_set(("late_packets", "reselect_after"), "when the app has a packet for every period")
+    if mac.transmissions < 3:
+        warn_if_set(("resources_per_sci",), "with fewer than 3 transmissions")
+    if mac.keep_probability and not stack.rri.may_keep:
+        warn(f"mac.keep_probability has no effect with {specs.title_of(stack.rri)}, which never keeps a resource")
+    if mac.t1_slots is None or mac.threshold_dbm is None:
+        raise SettingError(f"{specs.title_of(stack.selector)} must extend the base class's mac_defaults()")
