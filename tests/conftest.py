@@ -1,0 +1,37 @@
+import json
+
+import hypothesis
+import pytest
+
+from v2xstack.cli import main
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+class Outcome:
+    def __init__(self, code, out, err):
+        self.code, self.out, self.err = code, out, err
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([word for argument in arguments for word in _words(argument)])
+        return Outcome(stopped.value.code or 0, *capsys.readouterr())
+
+    return call
+
+
+def _words(argument):
+    return argument.split() if isinstance(argument, str) else [str(argument)]

@@ -1,0 +1,72 @@
+"""Scripted models and short cuts that many tests share."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from v2xmodels.channels import WinnerB1
+from v2xmodels.mobility import FixedPositions
+from v2xstack import MacSettings, Mobility, Positions, ResourceSelector, Simulation, Stack
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+AT_ONCE = MacSettings(listen_ms=0, stagger_ms=0)
+
+
+def shared_file(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"the outside reference ../shared/{name} is not here")
+    return SHARED / name
+
+
+def shared_rows(name):
+    with open(shared_file(name), newline="") as stream:
+        return list(csv.DictReader(stream))
+
+
+class Pinned(ResourceSelector):
+    """Always the candidate `offset` slots after the selection, in one column."""
+
+    def __init__(self, offset=1, column=0):
+        self.offset, self.column = offset, column
+
+    def candidates(self, request):
+        allowed = np.zeros(request.shape, bool)
+        allowed[self.offset - 1, self.column] = True
+        return allowed
+
+
+class Scripted(Mobility):
+    """Each vehicle is (x, y, vx, vy, spans), and is present during its (from_s, to_s) spans."""
+
+    def __init__(self, vehicles):
+        self.vehicles = vehicles
+
+    def place(self, rng):
+        return len(self.vehicles)
+
+    def move(self, time_s):
+        present = [i for i, v in enumerate(self.vehicles) if any(a <= time_s + 1e-9 < b for a, b in v[4])]
+        x, y, vx, vy = np.array([self.vehicles[i][:4] for i in present], float).reshape(-1, 4).T
+        return Positions(x + vx * time_s, y + vy * time_s, vx, vy, present)
+
+
+def line(x_m, *, vx_mps=0.0, shadowing_db=0, **options):
+    """A simulation of nodes on a line, without shadowing."""
+    options.setdefault("channel", WinnerB1(shadowing_db=shadowing_db))
+    sim = Simulation(**options)
+    return sim, sim.add_vehicles(FixedPositions(x_m, vx_mps=vx_mps))
+
+
+def pin(nodes, offsets, *, columns=None, rri="fixed:100", mac=AT_ONCE, **options):
+    """Let each node start at t = 0 and always send `offset` slots after it generates."""
+    for node, offset, column in zip(nodes, offsets, columns or [0] * len(nodes), strict=True):
+        Stack(rri=rri, selector=Pinned(offset, column), mac=mac, **options).install(node)
+
+
+def record(sim, *events, **filters):
+    records = []
+    sim.subscribe(records.append, events=events or None, **filters)
+    return records

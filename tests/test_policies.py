@@ -1,0 +1,171 @@
+"""Every branch of Ch-RRI and AoI-RRI, and the sensing that they stand on, on crafted histories."""
+
+import numpy as np
+import pytest
+from helpers import line, pin, record
+
+from v2xmodels.rri import AoiRri, ChRri
+from v2xmodels.selectors import EnergySps
+from v2xstack import MacSettings, Request, Stack, V2xError
+
+QUIET, OWN = -200, np.inf
+
+
+def observation(history_dbm=QUIET, *, previous_rri_ms=50, threshold_dbm=-90, aoi_ms=None, mac=None):
+    """A real observation at t = 6 s of a crafted history: total dBm as (100 slots, 2 resources)."""
+    sim, (node,) = line([0])
+    Stack(mac=mac or MacSettings(listen_ms=60_000)).install(node)
+    sim.advance(0.1)
+    medium = node.mac.context.medium
+    medium.slot = 6000
+    total_mw = np.minimum(10 ** (np.broadcast_to(history_dbm, (100, 2)) / 10), 2e10)
+    medium.state.air.sensed_mw[:, :4, 0] = np.repeat(total_mw / 2, 2, axis=1)
+    node.mac.width, node.mac.rri_ms, node.mac.final_threshold_dbm = 2, previous_rri_ms, threshold_dbm
+    if aoi_ms is not None:
+        node.phy.record["local_age"], node.phy.record["local_slots"] = aoi_ms, 1
+    return node.observe()
+
+
+def busy_but(period, free_phases, level_dbm=-60):
+    history = np.full((100, 2), float(level_dbm))
+    history[np.isin(np.arange(100) % period, free_phases)] = QUIET
+    return history
+
+
+def test_free_share_takes_the_linear_mean_over_occurrences():
+    """-84 dBm once is a mean of -87 over 2 occurrences, and of -91 over 5."""
+    history = np.full((100, 2), float(QUIET))
+    history[7, 0] = -84
+    obs = observation(history)
+    assert [obs.free_share(rri) for rri in (20, 50, 100, 200)] == [1, 99 / 100, 199 / 200, 199 / 200]
+    assert obs.free_share(50, -86) == 1
+
+
+def test_free_share_leaves_out_own_slots():
+    history = np.full((100, 2), float(QUIET))
+    history[[3, 53]] = OWN
+    assert [observation(history).free_share(rri) for rri in (20, 50)] == [18 / 20, 49 / 50]
+
+
+def test_a_per_re_threshold_is_240_elements_lower():
+    mac = MacSettings(threshold_reference="per-re", listen_ms=60_000)
+    assert [observation(level, mac=mac).free_share(20) for level in (-66.3, -66.1)] == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("history", "rri_ms", "threshold_dbm"),
+    [
+        (QUIET, 20, -90),
+        (busy_but(20, range(4)), 20, -90),  # exactly 20 % is enough
+        (busy_but(25, range(5)), 25, -90),
+        (busy_but(100, range(40, 60)), 60, -90),  # 15 of 55 are free too, but only from phase 45
+        (-88, 20, -87),
+        (np.where(busy_but(25, range(5)) == QUIET, -85, -60), 25, -84),
+        (OWN, 100, None),
+    ],
+)
+def test_ch_rri(history, rri_ms, threshold_dbm):
+    decision = ChRri().select(observation(history))
+    assert (decision.rri_ms, decision.threshold_dbm) == (rri_ms, threshold_dbm)
+
+
+def test_ch_rri_steps_by_delta():
+    assert ChRri(delta_ms=1).select(observation(busy_but(23, range(5)))).rri_ms == 23
+
+
+@pytest.mark.parametrize("policy", [ChRri(hold_s=7), AoiRri(hold_s=7)])
+def test_adaptive_policies_hold_50_ms_at_first(policy):
+    assert policy.select(observation(-60, aoi_ms=100)).rri_ms == 50
+
+
+def rris(policy, steps):
+    """The RRIs that follow from a first local AoI of 100 ms and then (history, local AoI) steps."""
+    chosen = [policy.select(observation(aoi_ms=100)).rri_ms]
+    for history, aoi_ms in steps:
+        chosen.append(policy.select(observation(history, previous_rri_ms=chosen[-1], aoi_ms=aoi_ms)).rri_ms)
+    assert chosen[0] == 50
+    return chosen[1:]
+
+
+@pytest.mark.parametrize(
+    ("options", "steps", "expected"),
+    [
+        ({}, [(QUIET, 90), (QUIET, 80)], [45, 41]),  # better: repeat, and the first move is DECR
+        ({}, [(QUIET, 110), (QUIET, 120)], [55, 50]),  # worse: reverse, twice
+        ({}, [(QUIET, 104), (QUIET, 100)], [50, 50]),  # within sigma
+        ({}, [(QUIET, 110), (QUIET, 110), (QUIET, 100)], [55, 55, 61]),  # SAME does not erase INCR
+        ({}, [(-60, 50), (QUIET, 40)], [55, 61]),  # congestion wins, and counts as the last move
+        ({"congestion_wins": False}, [(-60, 50)], [45]),
+        ({"first_move": "incr"}, [(QUIET, 90)], [55]),
+        ({}, [(QUIET, None), (QUIET, 10)], [50, 50]),
+        ({"sigma": 0.2}, [(QUIET, 85)], [50]),
+        ({"beta": 3}, [(-60, 100), (QUIET, 200)], [100, 33]),  # clamped, and on from the clamp
+        ({"beta": 3}, [(QUIET, 50)], [20]),
+        ({"beta": 1.004}, [(-60, 100)] * 3, [50, 50, 51]),  # the real value is kept
+    ],
+)
+def test_aoi_rri(options, steps, expected):
+    assert rris(AoiRri(**options), steps) == expected
+
+
+def test_aoi_rri_judges_congestion_at_the_previous_threshold():
+    assert [AoiRri().select(observation(-80, threshold_dbm=level)).rri_ms for level in (-81, -78)] == [55, 50]
+
+
+def test_aoi_rri_starts_a_newcomer_at_the_initial_rri():
+    assert AoiRri().select(observation(-60, previous_rri_ms=None)).rri_ms == 50
+
+
+def candidates(history, rri_ms=20, share=0.2):
+    obs, mac = observation(history), MacSettings(min_free_share=share)
+    return EnergySps().candidates(Request(obs.sensing, 6001, (rri_ms, 2), 2, 2, rri_ms, 10, rri_ms, -90, 5, mac, None))
+
+
+def test_energy_sps_drops_busy_and_unmonitored_candidates():
+    history = np.full((100, 2), float(QUIET))
+    history[5::20, 1], history[49] = -89.9, OWN
+    found = candidates(history)
+    # History row 5 is slot 5905; it recurs at 6005, which is row 4 of the window.
+    assert np.argwhere(~found.allowed).tolist() == [[4, 1], [8, 0], [8, 1]]
+    assert found.threshold_dbm == -90
+
+
+@pytest.mark.parametrize(("share", "threshold_dbm", "count"), [(0.2, -87, 8), (0.35, -84, 14), (0.5, -57, 40)])
+def test_energy_sps_raises_the_threshold_until_x_remain(share, threshold_dbm, count):
+    history = np.tile(np.array([-88.0] * 4 + [-85] * 3 + [-59] * 13), 5)[:, None]
+    found = candidates(history, share=share)
+    assert (found.threshold_dbm, found.allowed.sum()) == (threshold_dbm, count)
+
+
+def test_energy_sps_ignores_unmonitored_slots_if_they_leave_too_few():
+    history = np.full((100, 2), float(QUIET))
+    history[:17] = OWN
+    assert candidates(history).allowed.all()
+
+
+def test_neighbours_are_what_was_heard_and_reported():
+    sim, nodes = line([0, 100, 310, 2000], vx_mps=[0, 10, 0, 0])
+    pin(nodes, [1, 20, 3, 4], rri="fixed:50")
+    sim.advance(1.04)
+    obs = nodes[0].observe()
+    assert list(obs.neighbours) == [pytest.approx((1, 40, 110, 0, 10, 0, 50, 110.4, 1))]
+    assert (obs.neighbours.age_ms, obs.neighbours.rri_ms, len(obs.neighbours[1:])) == ([40], [50], 0)
+    assert (nodes[1].observe().speed_mps, nodes[1].position_m) == (10, pytest.approx((110.4, 0)))
+    nodes[1].phy.power_dbm = -40
+    sim.advance(6.0)
+    assert len(nodes[0].observe().neighbours) == 1
+    sim.advance(6.03)
+    assert len(nodes[0].observe().neighbours) == 0
+    with pytest.raises(V2xError, match="after its time"):
+        obs.free_share(20)
+    with pytest.raises(AttributeError):
+        obs.time_s = 0
+
+
+@pytest.mark.parametrize(("rri_ms", "low", "high"), [(20, 25, 75), (50, 10, 30), (100, 5, 15), (300, 5, 15)])
+def test_counters_cover_their_range(rri_ms, low, high):
+    sim, nodes = line(np.arange(600) * 5000.0)
+    Stack(f"fixed:{rri_ms}").install(nodes)
+    selections = record(sim, "resource_selected")
+    sim.advance(0.2)
+    assert {selection["counter"] for selection in selections} == set(range(low, high + 1))

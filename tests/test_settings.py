@@ -1,0 +1,151 @@
+"""Settings from Python, TOML and the command line."""
+
+import gzip
+import pickle
+
+import attrs
+import pytest
+
+from v2xmodels.mobility import Highway
+from v2xmodels.rri import AoiRri
+from v2xstack import InputFileError, PhySettings, Result, Scenario, SettingError, V2xWarning
+
+QUICK = "--duration 0.6 --set mobility.length_m=200"
+TOML = """duration_s = 0.6
+rri = "aoi-rri:beta=1.2"
+
+[mac]
+threshold_dbm = -93
+
+[mobility]
+length_m = 200
+"""
+
+
+def test_python_toml_and_set_agree(cli, tmp_path):
+    (tmp_path / "s.toml").write_text(TOML)
+    python = Scenario({"duration_s": 0.6, "rri": AoiRri(beta=1.2), "mac": {"threshold_dbm": -93}})
+    expected = python.with_settings({"mobility": Highway(length_m=200)}).run().to_dict()
+    assert cli("run s.toml --json").json == expected
+    assert cli("run --json --rri aoi-rri --set rri.beta=1.2 --set mac.threshold_dbm=-93", QUICK).json == expected
+
+
+def test_the_stored_scenario_repeats_the_run(cli, tmp_path):
+    first = cli("run --json --rri ch-rri --seed 7 --out a", QUICK).json
+    assert cli("run a/scenario.toml --json").json == first == Result.load(tmp_path / "a").to_dict()
+    assert {"v2xstack", "numpy", "numba", "python"} == set(first["versions"])
+    assert (first["seed"], first["warmup_s"], first["settings"]["mac"]["threshold_dbm"]) == (7, 0.4, -90)
+    assert "other settings" in cli("run --out a", QUICK).err
+    assert cli("run --out a --overwrite", QUICK).code == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--set mac.treshold_dbm=-90", "did you mean 'mac.threshold_dbm'"),
+        ("--set shadowing_db=0", "did you mean 'channel.shadowing_db'"),
+        ("--set mobility.lenght_m=5", "did you mean 'mobility.length_m'"),
+        ("--rri aoi_rri", "did you mean 'aoi-rri'"),
+        ("--rri aoi-rri:betta=2", "did you mean 'beta'"),
+        ("--rri aoi-rri:beta=2,beta=3", "twice"),
+        ("--rri fixed:20,30", "takes 1 parameter"),
+        ("--rri :", "expected NAME"),
+        ("--rri mine.py", "name the class"),
+        ("--rri mine.py:Policy", "cannot read"),
+        ("--preset papr", "did you mean 'paper'"),
+        ("--rri fixed:150", "in hundreds"),
+        ("--rri fixed:0", "from 1 to 99"),
+        ("--rri fixed:20.5", "whole number"),
+        ("--rri ch-rri:min_rri_ms=90,max_rri_ms=30", "is above"),
+        ("--set app.size_bytes=5000", "fits no allocation"),
+        ("--set app.generation=late", "'periodic', 'just-in-time'"),
+        ("--warmup 25", "before the end"),
+        ("--duration 0", "at least 0.001"),
+        ("--density nan", "finite"),
+        ("--density -3", "above 0"),
+        ("--density 1e9", "1,000,000"),
+        ("--set mac.threshold_dbm=inf", "mac.threshold_dbm"),
+        ("--set phy.in_band_emission=2", "true or false"),
+        ("--set phy.mcs=29", "from 0 to 28"),
+        ("--set phy.subchannels=6", "do not fit"),
+        ("--set phy.packet_subchannels=6", "the pool has 5"),
+        ("--set phy.pool_bitmap=000", "with a 1"),
+        ("--set phy.spacing_khz=20", "one of 15, 30, 60"),
+        ("--set metrics.bin_m=1", "500 bins"),
+        ("--set mobility=fixed-positions", "must be given"),
+        ("--set mobility=fixed-positions:[1,2],y_m=[1,2,3]", "y_m has 3 values"),
+        ("--set seed", "KEY=VALUE"),
+        ("--seed 2 --set seed=3", "twice"),
+        ("--set seed=2 --set seed=3", "twice"),
+        ("missing.toml", "No such file"),
+    ],
+)
+def test_a_mistake_is_one_clear_line(cli, arguments, message):
+    outcome = cli("run", arguments)
+    assert (outcome.code, outcome.out, outcome.err.count("\n")) == (2, "", 1)
+    assert message in outcome.err
+
+
+@pytest.mark.parametrize(
+    "encode",
+    [
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.encode("utf-16-be"),
+        lambda text: text.encode("utf-16-le"),
+        lambda text: text.replace("\n", "\r\n").encode(),
+        lambda text: gzip.compress(text.encode()),
+    ],
+)
+def test_a_scenario_file_is_read_however_it_was_saved(tmp_path, encode):
+    (tmp_path / "s.toml").write_bytes(encode(TOML))
+    assert Scenario.load(tmp_path / "s.toml").to_dict()["mac"]["threshold_dbm"] == -93
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (TOML.replace("-93", "nan").encode(), "line 5: mac.threshold_dbm = nan"),
+        (TOML.replace("length_m", "length").encode(), "line 8: unknown setting 'mobility.length'"),
+        (TOML.replace("-93", "-93,5").encode(), "line 5"),
+        (b"format_version = 99\nseed = 1", "upgrade v2xstack"),
+        (b"format_version = 'one'", "no format version"),
+        (b"", "sets nothing"),
+        ("# Straße\nseed = 1".encode("cp1252"), "save it as UTF-8"),
+        (gzip.compress(TOML.encode())[:-12], "cut off"),
+    ],
+)
+def test_a_bad_scenario_file_is_named_with_the_cause(tmp_path, content, message):
+    (tmp_path / "s.toml").write_bytes(content)
+    with pytest.raises((SettingError, InputFileError), match=f"s.toml.*{message}"):
+        Scenario.load(tmp_path / "s.toml")
+
+
+def test_settings_are_frozen_and_checked_in_python_too():
+    with pytest.raises(attrs.exceptions.FrozenInstanceError):
+        PhySettings().mcs = 3
+    with pytest.raises(SettingError, match="whole number"):
+        PhySettings(mcs=True)
+    scenario = Scenario({"rri": "aoi-rri:beta=1.3"})
+    assert scenario.with_settings({"rri": "aoi-rri:sigma=0.1"}).to_dict()["rri"]["beta"] == 1.3
+    assert scenario.with_settings({"rri": "fixed:20"}).to_dict()["rri"] == {"model": "fixed", "rri_ms": 20}
+    assert pickle.loads(pickle.dumps(scenario)).to_dict() == scenario.to_dict()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"mac.scheduling": "dynamic", "mac.keep_probability": 0.4},
+        {"mac.late_packets": "drop"},
+        {"mac.resources_per_sci": 2},
+        {"selector": "random", "mac.threshold_dbm": -80},
+    ],
+)
+def test_a_setting_without_effect_is_warned_of(settings):
+    with pytest.warns(V2xWarning, match="no effect"):
+        Scenario(settings)
+
+
+def test_the_table_shows_undefined_as_a_dash(cli):
+    outcome = cli("run --duration 1 --set mobility=fixed-positions:[0,5000]")
+    assert outcome.out.splitlines()[3].split() == ["Age", "of", "information", "ms", "-"]

@@ -1,0 +1,151 @@
+"""Repeatability, stepping, the scheduler and events."""
+
+import logging
+
+import pytest
+import structlog
+from helpers import line, pin, record
+
+from v2xmodels.mobility import Highway
+from v2xstack import Result, RriPolicy, SettingError, Simulation, Stack, V2xError
+from v2xstack.core.scheduler import Scheduler
+
+
+def highway(seed=1, rri="aoi-rri:hold_s=0.5", **options):
+    sim = Simulation(seed, **options)
+    Stack(rri).install(sim.add_vehicles(Highway(30, 500)))
+    return sim
+
+
+def test_equal_seeds_give_equal_results_and_others_do_not():
+    assert highway(1).run(2) == highway(1).run(2)
+    assert highway(1).run(2).aoi_ms != highway(2).run(2).aoi_ms
+
+
+@pytest.mark.parametrize("warmup_s", [None, 0, 0.25])
+@pytest.mark.parametrize("stops_s", [(1,), (0.3, 1.6, 1.7, 1.999), (0.251, 0.337, 1.95, 2)])
+def test_steps_change_nothing(warmup_s, stops_s):
+    stepped = highway(warmup_s=warmup_s)
+    partial = [stepped.run(until_s) for until_s in stops_s]
+    assert stepped.run(2) == highway(warmup_s=warmup_s).run(2)
+    assert partial[0] == highway(warmup_s=warmup_s).run(stops_s[0])
+
+
+def test_the_warmup_only_cuts_the_statistics():
+    early, late = highway(warmup_s=0).run(2), highway(warmup_s=1.25).run(2)
+    assert early.over_time == late.over_time
+    assert late.received == early.received - highway(warmup_s=0).run(1.25).received
+    assert highway().run(2).warmup_s == 1.6
+
+
+def test_every_policy_gets_the_same_vehicles():
+    first, second = highway(rri="fixed:20"), highway(rri="ch-rri")
+    first.advance(0.5)
+    second.advance(0.5)
+    assert [node.position_m for node in first.nodes] == [node.position_m for node in second.nodes]
+
+
+def test_listening_changes_nothing():
+    watched = highway()
+    events = record(watched, level="links")
+    assert watched.run(1) == highway().run(1)
+    assert {event["layer"] for event in events} == {"node", "app", "mac", "phy", "medium"}
+    assert [event["time_s"] for event in events] == sorted(event["time_s"] for event in events)
+
+
+def test_subscriptions_filter_process_and_end():
+    def only_first(_logger, _method, event):
+        if event["packet"] % 2:
+            raise structlog.DropEvent
+        return {**event, "seen": True}
+
+    sim, nodes = line([0, 100])
+    pin(nodes, [1, 2])
+    events = []
+    stop = sim.subscribe(events.append, events=["packet_sent"], nodes=[nodes[1]], from_s=0.1, processors=[only_first])
+    sim.advance(0.5)
+    stop()
+    sim.advance(1)
+    assert [(event["node"], event["slot"], event["seen"]) for event in events] == [(1, 202, True), (1, 402, True)]
+    with pytest.raises(SettingError, match="did you mean 'packet_sent'"):
+        record(sim, "packet_send")
+    with pytest.raises(SettingError, match="belongs to level 'links'"):
+        record(sim, "link", level="packets")
+
+
+def test_the_hosts_logging_is_left_alone(capsys):
+    handlers, sim = list(logging.getLogger().handlers), highway()
+    events = record(sim)
+    sim.run(0.5)
+    assert events
+    assert not structlog.is_configured()
+    assert logging.getLogger().handlers == handlers
+    assert capsys.readouterr().out == ""
+
+
+def test_no_record_is_built_without_a_listener(monkeypatch):
+    sim = highway()
+    monkeypatch.setattr("v2xstack.core.events.EventHub.emit", lambda *_, **__: pytest.fail("an event was built"))
+    assert sim.run(1).packets_sent > 0
+
+
+def test_the_scheduler_breaks_ties_by_insertion_and_refuses_the_past():
+    scheduler, order = Scheduler(), []
+    for name, delay_us in (("c", 5), ("a", 2), ("b", 2)):
+        scheduler.schedule(delay_us, lambda name=name: order.append((name, scheduler.now_us)))
+    for _ in range(3):
+        scheduler.step()
+    assert order == [("a", 2), ("b", 2), ("c", 5)]
+    with pytest.raises(SettingError, match="past"):
+        scheduler.schedule(-1, print)
+
+
+def test_until_is_not_included():
+    sim, calls = highway(), []
+    sim.schedule(0.5, lambda: calls.append(sim.now_s))
+    sim.advance(0.5)
+    assert calls == []
+    sim.advance(0.501)
+    assert calls == [0.5]
+    for call in (lambda: sim.run(0.2), lambda: sim.schedule(0.1, print), lambda: sim.run(float("nan"))):
+        with pytest.raises(SettingError):
+            call()
+
+
+def test_vehicles_can_be_added_between_runs():
+    sim, nodes = line([0], warmup_s=0)
+    pin(nodes, [1])
+    sim.advance(0.25)
+    pin(sim.add_roadside_units("fixed-positions:[80]"), [5])
+    result = sim.run(1)
+    assert (result.vehicles, [row["packets_sent"] for row in result.nodes], result.pdr) == (1, [10, 7], 1)
+
+
+def test_a_run_that_failed_cannot_go_on():
+    class Broken(RriPolicy):
+        def select(self, obs):
+            raise KeyError
+
+    sim = highway(rri=Broken())
+    with pytest.raises(V2xError, match="Broken"):
+        sim.run(1)
+    with pytest.raises(V2xError, match="cannot go on"):
+        sim.run(1)
+
+
+def test_a_warmup_past_the_end_is_refused_before_the_run():
+    sim = highway(warmup_s=5)
+    with pytest.raises(SettingError, match="warm-up"):
+        sim.run(5)
+    assert sim.now_s == 0
+
+
+def test_a_saved_result_opens_whole_and_is_not_overwritten(tmp_path):
+    result = highway().run(1)
+    result.save(tmp_path)
+    assert Result.load(tmp_path) == result
+    assert Result.load(tmp_path).group(range(15)).aoi_ms == pytest.approx(result.aoi_ms)
+    with pytest.raises(SettingError, match="other settings"):
+        highway(2).run(1).save(tmp_path)
+    with pytest.raises(SettingError, match="no node '99'"):
+        result.group([99])

@@ -1,0 +1,63 @@
+"""Timing a scenario, whole and by part."""
+
+import collections
+import contextlib
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+from unittest import mock
+
+from v2xstack import Scenario
+from v2xstack.medium import ages
+from v2xstack.medium.medium import Medium
+from v2xstack.medium.propagation import Propagation
+from v2xstack.metrics.ledger import Ledger
+from v2xstack.stack import selection
+from v2xstack.stack.mac import Mac
+
+PARTS = {
+    "slot loop": [(Medium, "run_until")],
+    "channel": [(Propagation, "update"), (Medium, "_relink")],
+    "metrics": [(ages, "open_books"), (Ledger, "close"), (Ledger, "read")],
+    "selection": [(Mac, "_decide"), (selection, "select")],
+}
+
+
+def best_s(*actions: Callable[[], object], repeats: int = 5) -> list[float]:
+    """The best CPU time of each action. They take turns, so that a slow spell hits all alike."""
+    times_s: list[list[float]] = [[] for _ in actions]
+    for _ in range(repeats):
+        for action, its_times_s in zip(actions, times_s, strict=True):
+            start_s = time.process_time()
+            action()
+            its_times_s.append(time.process_time() - start_s)
+    return [min(its_times_s) for its_times_s in times_s]
+
+
+def shares(scenario: Scenario) -> dict[str, float]:
+    """The share of a run's time in each part. What is left is Python."""
+    with _timed_parts() as spent_s:
+        start_s = time.perf_counter()
+        scenario.run()
+        total_s = time.perf_counter() - start_s
+    return {**{part: spent_s[part] / total_s for part in PARTS}, "Python": 1 - sum(spent_s.values()) / total_s}
+
+
+@contextlib.contextmanager
+def _timed_parts() -> Iterator[dict[str, float]]:
+    spent_s: dict[str, float] = collections.defaultdict(float)
+
+    def timed(part: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            start_s = time.perf_counter()
+            result = function(*arguments, **keywords)
+            spent_s[part] += time.perf_counter() - start_s
+            return result
+
+        return call
+
+    with contextlib.ExitStack() as patches:
+        for part, targets in PARTS.items():
+            for owner, name in targets:
+                patches.enter_context(mock.patch.object(owner, name, timed(part, getattr(owner, name))))
+        yield spent_s
