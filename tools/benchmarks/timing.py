@@ -8,17 +8,15 @@ from typing import Any
 from unittest import mock
 
 from v2xstack import Scenario
-from v2xstack.medium import ages
 from v2xstack.medium.medium import Medium
-from v2xstack.medium.propagation import Propagation
 from v2xstack.metrics.ledger import Ledger
 from v2xstack.stack import selection
 from v2xstack.stack.mac import Mac
 
 PARTS = {
     "slot loop": [(Medium, "run_until")],
-    "channel": [(Propagation, "update"), (Medium, "_relink")],
-    "metrics": [(ages, "open_books"), (Ledger, "close"), (Ledger, "read")],
+    "channel": [(Medium, "_update_gains"), (Medium, "_relink")],
+    "metrics": [(Medium, "_open_books"), (Ledger, "close"), (Ledger, "read")],
     "selection": [(Mac, "_decide"), (selection, "select")],
 }
 

@@ -25,13 +25,18 @@ def kernel(function: Function) -> Function:
     return _jit(function, _nrt=False, forceinline=True)
 
 
+def summing_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may be reordered, so that they are vectorised."""
+    return _jit(function, _nrt=False, forceinline=True, fastmath={"reassoc", "nsz"})
+
+
 def is_compiled() -> bool:
     """False when NUMBA_DISABLE_JIT makes every function run as plain Python."""
     return not numba.config.DISABLE_JIT
 
 
-def _jit(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
+def _jit(function: Function, **options: object) -> Function:
+    dispatcher = numba.njit(**{"error_model": "numpy", "fastmath": False, "_nrt": True, **options})(function)
     if is_compiled():
         _notice.functions.add(function)
         host_folder = numba.config.CACHE_DIR

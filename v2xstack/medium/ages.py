@@ -1,205 +1,239 @@
-"""What receivers know, and how old it is. Ages are integrated exactly, from one reception to the next."""
+"""What receivers know, and how old it is. Ages are integrated exactly, from one reception to the next.
 
-import math
+Each link is booked up to the later of its last reception and the last update.
+"""
+
 from typing import Any
 
+import numpy as np
+
 from v2xstack.core.arrays import Array
-from v2xstack.core.compiling import kernel
+from v2xstack.core.compiling import kernel, summing_kernel
+from v2xstack.medium.geometry import shortest
+from v2xstack.medium.rows import find, gather, scatter_add
 from v2xstack.medium.state import (
-    DROPPED,
-    HALF_DUPLEX,
-    HEARD_LATELY,
+    HEARD_IN_RANGE,
     IN_RANGE,
-    INTERFERENCE,
+    LANES,
+    LOCAL_AGE,
+    LOCAL_COST,
+    LOCAL_COUNT,
+    LOCAL_WEIGHT,
     NEIGHBOUR,
-    NO_BIN,
-    RECEIVED,
-    TOO_WEAK,
-    Books,
-    LinkTable,
+    SILENT,
+    Memory,
     State,
 )
 
-
-@kernel
-def shortest(dx_m: float, ring_m: float) -> float:
-    """A difference in x, the short way round. A `ring_m` of 0 is an open road."""
-    if dx_m > 0.5 * ring_m:
-        return dx_m - ring_m
-    return dx_m + ring_m if dx_m < -0.5 * ring_m else dx_m
+f32, i32 = np.float32, np.int32
 
 
 @kernel
-def believed_offset_m(memory: Any, receiver: Any, constants: Any, slot: int) -> tuple[float, float]:
-    """From a receiver to where a sender's last BSM, carried forward, puts the sender."""
-    age_s = (slot - memory["generated"]) * constants["slot_s"]
-    since_update_s = (slot - constants["update_slot"]) * constants["slot_s"]
-    dx_m = memory["x"] + memory["vx"] * age_s - (receiver["x"] + receiver["vx"] * since_update_s)
-    dy_m = memory["y"] + memory["vy"] * age_s - (receiver["y"] + receiver["vy"] * since_update_s)
-    return shortest(dx_m, constants["wrap_m"]), dy_m
+def believed_distance_m(memory: Memory, link: Any, x_m: Any, y_m: Any, constants: Any, slot: Any) -> Any:
+    """From a point to where a sender's last BSM, carried forward, puts the sender."""
+    age_s = f32(i32(slot - memory.generated[link])) * constants.slot_s
+    dx_m = shortest(memory.x[link] + memory.vx[link] * age_s - x_m, constants.wrap_m)
+    dy_m = memory.y[link] + memory.vy[link] * age_s - y_m
+    return np.sqrt(dx_m * dx_m + dy_m * dy_m)
 
 
 @kernel
-def _book_true_age(books: Books, memory: Any, sender: Any, totals: Any, constants: Any, until: int) -> int:
-    """Add a pair's age and tracking error since it was last booked. Returns the age at `until`."""
-    since = max(int(memory["heard"]), constants["update_slot"])
-    middle = 0.5 * (since + until)
-    if memory["heard"] < memory["entered"] - constants["grace_slots"]:
-        born, known_x, known_y = int(memory["entered"]), float(memory["entry_x"]), float(memory["entry_y"])
-    else:
-        born, known_x, known_y = int(memory["generated"]), float(memory["x"]), float(memory["y"])
-        if constants["dead_reckoning"]:
-            known_x += memory["vx"] * (middle - born) * constants["slot_s"]
-            known_y += memory["vy"] * (middle - born) * constants["slot_s"]
-    # The error at mid-span is its mean while the sender drives straight.
-    since_update_s = (middle - constants["update_slot"]) * constants["slot_s"]
-    dx_m = shortest(sender["x"] + sender["vx"] * since_update_s - known_x, constants["ring_m"])
-    dy_m = sender["y"] + sender["vy"] * since_update_s - known_y
-    totals["error_area"] += math.sqrt(dx_m * dx_m + dy_m * dy_m) * (until - since)
-    totals["age_area"] += (middle - born) * (until - since)
-    start, end = books.age_edges[since - born], books.age_edges[until - born]
-    start[0] += 1.0
-    start[1] += sender["weight"]
-    end[0] -= 1.0
-    end[1] -= sender["weight"]
-    return until - born
+def is_neighbour(memory: Memory, link: Any, distance_m: Any, constants: Any, slot: Any) -> Any:
+    return (distance_m < constants.range_m) & (memory.heard[link] >= i32(slot - constants.memory_slots))
 
 
 @kernel
-def _book_local_age(state: State, books: Books, memory: Any, weight: float, receiver: int, until: int) -> None:
-    """The same span, as the receiver itself can measure it."""
-    since = max(int(memory["heard"]), state.constants[0]["update_slot"])
-    totals = books.totals[receiver]
-    totals["local_age_area"] += (0.5 * (since + until) - memory["generated"]) * (until - since)
-    cost = state.seats[receiver]["cost"]
-    if cost >= 0:
-        integral = books.cost_integrals[cost]
-        oldest = integral.size - 1
-        area = integral[min(until - memory["generated"], oldest)] - integral[min(since - memory["generated"], oldest)]
-        totals["local_cost_area"] += weight * area
+def _born(memory: Memory, link: Any, flags: Any) -> Any:
+    """The time from which a pair's age counts. A blend, since a choice of arrays would become a gather."""
+    entered, generated = memory.entered[link], memory.generated[link]
+    return i32(generated + (entered - generated) * (flags & SILENT != 0))
 
 
 @kernel
-def deliver(state: State, grant: Any, hits: Array, now: int) -> None:
-    """Hand a BSM to the receivers at these places in its sender's row."""
-    links, books, constants = state.links, state.books, state.constants[0]
-    sender, totals = state.seats[grant["seat"]], books.totals[grant["seat"]]
-    first_link = links.row_start[grant["seat"]]
-    for hit in hits:
-        link = first_link + hit
-        memory, flags = links.memory[link], links.flags[link]
-        if flags & IN_RANGE:
-            totals["peak_age"] += _book_true_age(books, memory, sender, totals, constants, now)
-            totals["deliveries"] += 1.0
-            totals["latency"] += now - grant["generated"]
-            if memory["heard"] > memory["entered"]:
-                totals["gaps"] += 1.0
-                totals["gap_slots"] += now - memory["heard"]
-        if flags & NEIGHBOUR:
-            _book_local_age(state, books, memory, sender["weight"], links.receiver[link], now)
-        links.flags[link] = flags | HEARD_LATELY
-        memory["heard"] = now
-        if grant["generated"] > memory["generated"]:
-            memory["generated"], memory["rri_ms"] = grant["generated"], grant["rri_ms"]
-            memory["x"], memory["y"] = grant["x"], grant["y"]
-            memory["vx"], memory["vy"] = grant["vx"], grant["vy"]
+def _error_m(known: Any, sender: Any, constants: Any, since_update: Any, age: Any) -> Any:
+    """The tracking error at some time. At mid-span it is the span's mean, while the sender drives straight.
+
+    `known` is (x, y, vx, vy) as the receiver has it, and `sender` as it truly was at the last update.
+    """
+    reckoned_s = age * constants.slot_s if constants.dead_reckoning else f32(0)
+    driven_s = since_update * constants.slot_s
+    dx_m = shortest(sender[0] - known[0] + sender[2] * driven_s - known[2] * reckoned_s, constants.ring_m)
+    dy_m = sender[1] - known[1] + sender[3] * driven_s - known[3] * reckoned_s
+    return np.sqrt(dx_m * dx_m + dy_m * dy_m)
 
 
 @kernel
-def is_neighbour(memory: Any, receiver: Any, constants: Any, slot: int) -> bool:
-    dx_m, dy_m = believed_offset_m(memory, receiver, constants, slot)
-    is_near: bool = dx_m * dx_m + dy_m * dy_m < constants["range_m"] * constants["range_m"]
-    return is_near and slot - memory["heard"] <= constants["memory_slots"]
+def _motion_of(state: State, seat: int) -> Any:
+    return state.motion[0, seat], state.motion[1, seat], state.motion[2, seat], state.motion[3, seat]
 
 
 @kernel
-def open_books(state: State, pair_distance_m: Array, pair_gain: Array) -> int:
-    """Give the links their gains and decide which count until the next update. Returns the oldest age."""
-    links, constants = state.links, state.constants[0]
-    now, oldest = constants["update_slot"], 0
+def deliver(state: State, grant: Any, hits: Array, now: Any, update: Any) -> None:
+    """Hand a BSM to the receivers at these places in its sender's row.
+
+    What it replaces goes into a packed table first: this loop then only moves data, and the arithmetic
+    runs over the table as vectors.
+    """
+    links, memory, replaced = state.links, state.memory, state.scratch.replaced
+    first_link, local_age = np.uint64(links.row_start[grant["seat"]]), state.books.local[LOCAL_AGE]
+    generated, bsm = grant["generated"], (grant["x"], grant["y"], grant["vx"], grant["vy"], grant["rri_ms"])
+    for index in range(hits.size):
+        link = first_link + np.uint64(hits[index])
+        flags, heard, known = i32(links.flags[link]), memory.heard[link], memory.generated[link]
+        replaced.flags[index], replaced.heard[index], replaced.born[index] = flags, heard, known
+        replaced.x[index], replaced.y[index] = memory.x[link], memory.y[link]
+        if state.constants.dead_reckoning:
+            is_reckoned = not flags & SILENT
+            replaced.vx[index], replaced.vy[index] = memory.vx[link] * is_reckoned, memory.vy[link] * is_reckoned
+        if flags & SILENT:
+            replaced.born[index] = memory.entered[link]
+            replaced.x[index], replaced.y[index] = memory.entry_x[link], memory.entry_y[link]
+        since = int(max(heard, update))
+        local_age[links.receiver[link]] += (since + now - 2 * int(known)) * (now - since) * int(flags & NEIGHBOUR != 0)
+        links.flags[link] = (flags & ~SILENT) | (flags & IN_RANGE) * HEARD_IN_RANGE
+        memory.heard[link] = now
+        if generated > known:
+            memory.generated[link] = generated
+            memory.x[link], memory.y[link], memory.vx[link], memory.vy[link], memory.rri_ms[link] = bsm
+    for lane in range(LANES):
+        replaced.flags[np.uint64(hits.size + lane)] = 0
+    book_replaced(state, grant, (hits.size + LANES - 1) // LANES * LANES, now, update)
+
+
+@summing_kernel
+def book_replaced(state: State, grant: Any, count: int, now: Any, update: Any) -> None:
+    """Book the spans that a delivery ended."""
+    replaced, sender = state.scratch.replaced, _motion_of(state, grant["seat"])
+    deliveries = gaps = i32(0)
+    peak_age = twice_age_area = gap_slots = 0.0
+    error_area = f32(0)
+    for index in range(count):
+        flags, heard = replaced.flags[index], replaced.heard[index]
+        span = i32(now - max(heard, update) if flags & IN_RANGE else 0)
+        age = i32(now - replaced.born[index] if flags & IN_RANGE else 0)
+        known, half_span = (
+            (replaced.x[index], replaced.y[index], replaced.vx[index], replaced.vy[index]),
+            f32(0.5) * f32(span),
+        )
+        error_m = _error_m(known, sender, state.constants, f32(i32(now - update)) - half_span, f32(age) - half_span)
+        error_area += error_m * f32(span)
+        twice_age_area += (2.0 * age - span) * span
+        peak_age += age
+        gap_slots += i32(now - heard if flags & HEARD_IN_RANGE else 0)
+        deliveries, gaps = i32(deliveries + (flags & IN_RANGE)), i32(gaps + i32(flags & HEARD_IN_RANGE != 0))
+    totals = state.books.totals[grant["seat"]]
+    totals["age_area"] += 0.5 * twice_age_area
+    totals["error_area"] += error_area
+    totals["deliveries"] += deliveries
+    totals["peak_age"] += peak_age
+    totals["latency"] += deliveries * (now - grant["generated"])
+    totals["gaps"] += gaps
+    totals["gap_slots"] += gap_slots
+
+
+@kernel
+def book_ramp(state: State, seat: int, link: Any, now: int) -> None:
+    """Add a link's span to what needs a table: the spread of ages, and the receiver's local cost."""
+    books, memory, flags, clock = state.books, state.memory, int(state.links.flags[link]), state.clock[0]
+    since, weight = max(int(memory.heard[link]), clock["update_slot"]), state.seats[seat]["weight"]
+    if flags & IN_RANGE and clock["is_counting"]:
+        born = int(_born(memory, link, flags))
+        start, end = books.age_edges[np.uint64(since - born)], books.age_edges[np.uint64(now - born)]
+        start[0] += 1.0
+        start[1] += weight
+        end[0] -= 1.0
+        end[1] -= weight
+    if books.cost_integrals.size and flags & NEIGHBOUR:
+        receiver, known = state.links.receiver[link], int(memory.generated[link])
+        if state.seats[receiver]["cost"] >= 0:
+            integral = books.cost_integrals[state.seats[receiver]["cost"]]
+            area = integral[min(now - known, integral.size - 1)] - integral[min(since - known, integral.size - 1)]
+            books.local[LOCAL_COST, receiver] += weight * area
+            books.local[LOCAL_WEIGHT, receiver] += weight * (now - since)
+
+
+@kernel
+def needs_ramps(state: State) -> bool:
+    return bool(state.clock[0]["is_counting"] or state.books.cost_integrals.size)
+
+
+@kernel
+def open_row(state: State, seat: int, x_m: Array, y_m: Array, now: Any) -> Any:
+    """Decide which of a sender's links count until the next update. Returns when the oldest was born."""
+    links, memory, constants = state.links, state.memory, state.constants
+    begin, end = links.row_start[seat], links.row_start[seat + 1]
+    flags, link_m, entering = links.flags[begin:end], links.distance_m[begin:end], state.scratch.outcomes
+    state.scratch.outcome_words[flags.size >> 3] = 0
+    earliest = now
+    for place in range(flags.size):
+        link, before = np.uint64(begin) + np.uint64(place), i32(flags[place])
+        is_in_range = link_m[place] < constants.range_m
+        kept = i32(before & (IN_RANGE | SILENT | HEARD_IN_RANGE) if is_in_range else 0)
+        entering[place] = is_in_range & (kept == 0)
+        born = _born(memory, link, before)
+        earliest = min(earliest, born if kept else now)
+        distance_m = believed_distance_m(memory, link, x_m[place], y_m[place], constants, now)
+        flags[place] = kept | (NEIGHBOUR if is_neighbour(memory, link, distance_m, constants, now) else 0)
+    for hit in state.scratch.hits[: find(state.scratch, flags.size, 1)]:
+        link = np.uint64(begin + hit)
+        flags[hit] |= IN_RANGE | SILENT if memory.heard[link] < now - constants.grace_slots else IN_RANGE
+        memory.entered[link], memory.entry_x[link], memory.entry_y[link] = (
+            now,
+            state.motion[0, seat],
+            state.motion[1, seat],
+        )
+        earliest = min(earliest, _born(memory, link, flags[hit]))
+    return earliest
+
+
+@kernel
+def open_books(state: State) -> int:
+    """`open_row` for every sender. Returns the oldest age."""
+    links, now = state.links, i32(state.clock[0]["update_slot"])
+    earliest = now
     for seat in range(state.seats.size):
-        sender = state.seats[seat]
-        for link in range(links.row_start[seat], links.row_start[seat + 1]):
-            distance_m = pair_distance_m[links.pair[link]]
-            links.gain[link] = pair_gain[links.pair[link]]
-            is_binned = distance_m < constants["max_distance_m"]
-            links.distance_bin[link] = int(distance_m * constants["bins_per_m"]) if is_binned else NO_BIN
-            before, memory, flags = links.flags[link], links.memory[link], 0
-            if distance_m < constants["range_m"]:
-                flags = IN_RANGE
-                if not before & IN_RANGE:
-                    memory["entered"], memory["entry_x"], memory["entry_y"] = now, sender["x"], sender["y"]
-                is_silent = memory["heard"] < memory["entered"] - constants["grace_slots"]
-                oldest = max(oldest, now - (memory["entered"] if is_silent else memory["generated"]))
-            if before & HEARD_LATELY and now - memory["heard"] <= constants["memory_slots"]:
-                flags |= HEARD_LATELY
-                receiver = links.receiver[link]
-                if is_neighbour(memory, state.seats[receiver], constants, now):
-                    flags |= NEIGHBOUR
-                    state.seats[receiver]["neighbours"] += 1
-                    state.books.totals[receiver]["local_weight"] += sender["weight"]
-            links.flags[link] = flags
-    return oldest
+        receivers = links.receiver[links.row_start[seat] : links.row_start[seat + 1]]
+        x_m, y_m = state.motion[0], state.motion[1]
+        if receivers.size < x_m.size:
+            gather(x_m, receivers, state.scratch.vectors[0])
+            gather(y_m, receivers, state.scratch.vectors[1])
+            x_m, y_m = state.scratch.vectors[0], state.scratch.vectors[1]
+        earliest = min(earliest, open_row(state, seat, x_m, y_m, now))
+    return int(now - earliest)
+
+
+@summing_kernel
+def close_row(state: State, totals: Any, seat: int, now: Any, update: Any) -> None:
+    """Book a sender's true ages and tracking errors up to `now`."""
+    links, memory, constants = state.links, state.memory, state.constants
+    sender = _motion_of(state, seat)
+    begin, twice_age_area, error_area = np.uint64(links.row_start[seat]), 0.0, f32(0)
+    for place in range(links.row_start[seat + 1] - links.row_start[seat]):
+        link = begin + np.uint64(place)
+        flags, since = i32(links.flags[link]), max(memory.heard[link], update)
+        span = i32(now - since if flags & IN_RANGE else 0)
+        age_now = i32(now - _born(memory, link, flags))
+        half_span = f32(0.5) * f32(span)
+        middle, age = f32(i32(now - update)) - half_span, f32(age_now) - half_span
+        silent = f32(1) if flags & SILENT else f32(0)
+        x_m = memory.x[link] * (f32(1) - silent) + memory.entry_x[link] * silent
+        y_m = memory.y[link] * (f32(1) - silent) + memory.entry_y[link] * silent
+        known = (x_m, y_m, memory.vx[link] * (f32(1) - silent), memory.vy[link] * (f32(1) - silent))
+        error_area += _error_m(known, sender, constants, middle, age) * f32(span)
+        twice_age_area += (2.0 * age_now - span) * span
+    totals["age_area"] += 0.5 * twice_age_area
+    totals["error_area"] += error_area
 
 
 @kernel
-def close_books(state: State, books: Books, now: int) -> None:
-    """Book everything since the last update into `books`. Nothing else changes, so it can be a copy."""
-    links, constants = state.links, state.constants[0]
-    for seat in range(state.seats.size):
-        sender, totals = state.seats[seat], books.totals[seat]
-        for link in range(links.row_start[seat], links.row_start[seat + 1]):
-            flags = links.flags[link]
-            if flags & IN_RANGE:
-                _book_true_age(books, links.memory[link], sender, totals, constants, now)
-                tally = links.tally[link]
-                totals["pair_slots"] += now - constants["update_slot"]
-                totals["half_duplex"] += _count(tally, HALF_DUPLEX)
-                totals["too_weak"] += _count(tally, TOO_WEAK)
-                totals["interference"] += _count(tally, INTERFERENCE)
-                totals["received"] += _count(tally, RECEIVED)
-                totals["dropped"] += totals["packets_dropped"]
-            if flags & NEIGHBOUR:
-                _book_local_age(state, books, links.memory[link], sender["weight"], links.receiver[link], now)
-
-
-@kernel
-def close_seats(state: State, books: Books, span: int, pool_span: int) -> None:
-    """The same for what is measured per seat. `pool_span` counts the pool's slots alone."""
-    for seat in range(state.seats.size):
-        totals, rri_ms = books.totals[seat], state.seats[seat]["rri_ms"]
-        if state.links.row_start[seat] < state.links.row_start[seat + 1]:
-            totals["present_slots"], totals["busy_cells"] = span, books.busy_cells[seat]
-            totals["sensed_cells"] = (pool_span - totals["transmissions"]) * state.air.sensed_mw.shape[1]
-            if rri_ms:
-                totals["rri_area"], totals["rri_slots"] = rri_ms * span, span
-                books.rri_slots[rri_ms] += span
-
-
-@kernel
-def add_local_ages(seats: Array, totals: Array, span: int) -> None:
-    """Add a finished update's mean over neighbours to each seat's running sums."""
-    for index in range(seats.size):
-        seat, sums = seats[index], totals[index]
-        if seat["neighbours"]:
-            seat["local_slots"] += span
-            seat["local_age"] += sums["local_age_area"] / seat["neighbours"]
-            seat["local_cost"] += sums["local_cost_area"] / sums["local_weight"]
-
-
-@kernel
-def count_by_distance(links: LinkTable, books: Books) -> None:
-    """Add the outcomes since the last update to the distance bins."""
-    for seat in range(books.totals.size):
-        dropped = int(books.totals[seat]["packets_dropped"])
-        for link in range(links.row_start[seat], links.row_start[seat + 1]):
-            if links.distance_bin[link] != NO_BIN:
-                counts, tally = books.by_distance[links.distance_bin[link]], links.tally[link]
-                for outcome in range(DROPPED):
-                    counts[outcome] += _count(tally, outcome)
-                counts[DROPPED] += dropped
-
-
-@kernel
-def _count(tally: int, outcome: int) -> int:
-    return (int(tally) >> (8 * outcome)) & 0xFF
+def close_local_row(state: State, seat: int, now: Any, update: Any) -> None:
+    """Book a sender's age as each of its receivers can measure it."""
+    begin, end = state.links.row_start[seat], state.links.row_start[seat + 1]
+    flags, heard, known = state.links.flags[begin:end], state.memory.heard[begin:end], state.memory.generated[begin:end]
+    twice_area, counts = state.scratch.sums[0], state.scratch.sums[1]
+    for place in range(flags.size):
+        span, age_now = i32(now - max(heard[place], update)), i32(now - known[place])
+        counts[place] = 1.0 if flags[place] & NEIGHBOUR else 0.0
+        twice_area[place] = (2.0 * age_now - span) * span * counts[place]
+    scatter_add(state.books.local[LOCAL_AGE], state.links.receiver[begin:end], twice_area)
+    scatter_add(state.books.local[LOCAL_COUNT], state.links.receiver[begin:end], counts)

@@ -34,5 +34,8 @@ def draw(table: Array, key: int) -> float:
 
 @kernel
 def draw_each(table: Array, keys: Array, salt: int, draws: Array) -> None:
+    """`draw` for each key. Hashing is a loop of its own, so that it is vectorised."""
     for index in range(keys.size):
-        draws[index] = draw(table, keys[index] ^ salt)
+        draws[index] = np.int32(mix(keys[index] ^ salt) & (QUANTILES - 1))
+    for index in range(keys.size):
+        draws[index] = table[np.uint32(draws[index])]

@@ -1,5 +1,6 @@
 """The table of standing grants."""
 
+import struct
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,11 @@ class Grant(NamedTuple):
     after_subchannel: int = 0
 
 
+# Packing bytes is several times faster than assigning a numpy record.
+_GIVEN = struct.Struct(f"{len(Grant._fields)}i")
+_UNSAMPLED = struct.Struct(f"{_GIVEN.format}4x")
+
+
 class GrantTable:
     """Rows that the slot loop reads. A seat keeps the rows it has used, and fills them again."""
 
@@ -41,6 +47,7 @@ class GrantTable:
         self.due_slot: Array = np.zeros(0, np.int32)
         self._rows_of_seat: dict[int, list[int]] = {}
         self._used = 0
+        self._bytes = self.rows.view(np.uint8).data
 
     def add(self, slot: int, grant: Grant) -> int:
         """Book a grant that starts at `slot`, and return its row. The arrays may be replaced."""
@@ -51,15 +58,14 @@ class GrantTable:
         else:
             row = self._new_row()
             rows.append(row)
-        self.rows[row] = (*grant, 0, 0.0, 0.0, 0.0, 0.0)
+        _UNSAMPLED.pack_into(self._bytes, row * GRANT.itemsize, *grant)
         self.due_slot[row] = slot
         return row
 
     def move(self, row: int, slot: int, grant: Grant) -> None:
         """Change a grant. If it still has the same generation time, its BSM stays as it was sampled."""
-        old = self.rows[row].item()
-        sample = old[len(grant) :] if self.rows[row]["generated"] == grant.generated else (0, 0, 0, 0, 0)
-        self.rows[row] = (*grant, *sample)
+        layout = _GIVEN if self.rows[row]["generated"] == grant.generated else _UNSAMPLED
+        layout.pack_into(self._bytes, row * GRANT.itemsize, *grant)
         self.due_slot[row] = slot
 
     def cancel(self, row: int) -> None:
@@ -72,5 +78,6 @@ class GrantTable:
         if self._used == self.rows.size:
             size = self._used + self._used // 8 + 16
             self.rows, self.due_slot = grown(self.rows, size), grown(self.due_slot, size, fill=NO_SLOT)
+            self._bytes = self.rows.view(np.uint8).data
         self._used += 1
         return self._used - 1

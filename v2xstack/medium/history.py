@@ -1,13 +1,11 @@
 """Reading what one seat has sensed and heard."""
 
-import math
-
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.core.compiling import kernel
-from v2xstack.medium.ages import believed_offset_m, is_neighbour
-from v2xstack.medium.state import HEARD_LATELY, OWN_SLOT_MW, LinkTable
+from v2xstack.core.compiling import compiled, kernel
+from v2xstack.medium.ages import believed_distance_m, is_neighbour
+from v2xstack.medium.state import OWN_SLOT_MW, State
 
 # Columns that `list_neighbours` fills.
 NEIGHBOUR_COLUMNS = ("seat", "age_slots", "x", "y", "vx", "vy", "rri_ms", "distance_m", "weight")
@@ -59,32 +57,30 @@ def fold(history_mw: Array, period: int, ahead: int, width: int, stride: int, me
         phase = phase + 1 if phase + 1 < period else 0
 
 
-@kernel
-def sum_resources(history_mw: Array, width: int, stride: int, resources_mw: Array) -> None:
-    """From (slot, subchannel) to (start, slot)."""
-    for start in range(resources_mw.shape[0]):
-        for index in range(resources_mw.shape[1]):
-            power_mw = 0.0
+@compiled
+def free_shares(history_mw: Array, periods: Array, width: int, stride: int, threshold_mw: float) -> Array:
+    """For each period, the share of candidates whose mean is under the threshold. Own slots are infinite."""
+    slots, starts = history_mw.shape[0], (history_mw.shape[1] - width) // stride + 1
+    # Each resource's power less the threshold: a candidate is free if these sum to under 0.
+    excess_mw = np.full(slots * starts, -np.float32(threshold_mw), np.float32)
+    for index in range(slots):
+        for start in range(starts):
             for subchannel in range(start * stride, start * stride + width):
-                power_mw += history_mw[index, subchannel]
-            resources_mw[start, index] = power_mw
-
-
-@kernel
-def free_share(resources_mw: Array, period: int, threshold_mw: float) -> float:
-    """The share of a period's candidates whose mean is under the threshold. Own slots are infinite."""
-    starts, slots = resources_mw.shape
-    free = 0
-    for start in range(starts):
-        for phase in range(period):
-            sum_mw, occurrences, index = 0.0, 0, phase
-            while index < slots:
-                sum_mw += resources_mw[start, index]
-                occurrences += 1
-                index += period
-            free += int(sum_mw < threshold_mw * max(occurrences, 1))
-    share: float = free / (starts * period)
-    return share
+                excess_mw[index * starts + start] += history_mw[index, subchannel]
+    shares, sums_mw = np.empty(periods.size), np.empty(excess_mw.size, np.float32)
+    for which in range(periods.size):
+        candidates = periods[which] * starts
+        sensed = min(candidates, excess_mw.size)
+        sums_mw[:sensed] = 0
+        for begin in range(0, excess_mw.size, candidates):
+            occurrence_mw = excess_mw[begin : begin + candidates]
+            for candidate in range(occurrence_mw.size):
+                sums_mw[candidate] += occurrence_mw[candidate]
+        busy = 0
+        for candidate in range(sensed):
+            busy += int(sums_mw[candidate] >= 0)
+        shares[which] = (candidates - busy) / candidates
+    return shares
 
 
 @kernel
@@ -107,16 +103,21 @@ def copy_scis(ring: Array, heard: int, newest: Array) -> None:
 
 
 @kernel
-def list_neighbours(links: LinkTable, seats: Array, constants: Array, seat: int, slot: int, table: Array) -> int:
+def list_neighbours(state: State, seat: int, slot: int, table: Array) -> int:
     """Fill a row of NEIGHBOUR_COLUMNS for each neighbour, and return their number."""
+    links, memory, constants, own = state.links, state.memory, state.constants, state.seats[seat]
+    since_update_s = (slot - state.clock[0]["update_slot"]) * constants.slot_s
+    x_m, y_m = np.float32(own["x"] + own["vx"] * since_update_s), np.float32(own["y"] + own["vy"] * since_update_s)
     count = 0
-    for link in range(links.row_start[seat], links.row_start[seat + 1]):
-        memory = links.memory[links.reverse[link]]
-        if links.flags[links.reverse[link]] & HEARD_LATELY and is_neighbour(memory, seats[seat], constants[0], slot):
-            dx_m, dy_m = believed_offset_m(memory, seats[seat], constants[0], slot)
-            row, sender = table[count], links.receiver[link]
-            row[0], row[1], row[2], row[3] = sender, slot - memory["generated"], memory["x"], memory["y"]
-            row[4], row[5], row[6] = memory["vx"], memory["vy"], memory["rri_ms"]
-            row[7], row[8] = math.sqrt(dx_m * dx_m + dy_m * dy_m), seats[sender]["weight"]
+    for outward in range(links.row_start[seat], links.row_start[seat + 1]):
+        link, sender = links.reverse[outward], links.receiver[outward]
+        if memory.heard[link] < slot - constants.memory_slots:
+            continue
+        distance_m = believed_distance_m(memory, link, x_m, y_m, constants, slot)
+        if is_neighbour(memory, link, distance_m, constants, slot):
+            row = table[count]
+            row[0], row[1], row[2], row[3] = sender, slot - memory.generated[link], memory.x[link], memory.y[link]
+            row[4], row[5], row[6] = memory.vx[link], memory.vy[link], memory.rri_ms[link]
+            row[7], row[8] = distance_m, state.seats[sender]["weight"]
             count += 1
     return count

@@ -1,17 +1,20 @@
 """The one class in front of the compiled code."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from v2xstack.core.arrays import Array, from_db, grown
+from v2xstack.core.boxing import Box
 from v2xstack.core.streams import stream_key
-from v2xstack.medium import ages, slots, topology
+from v2xstack.medium import books, entries, history, topology
 from v2xstack.medium.grants import Grant, GrantTable
 from v2xstack.medium.propagation import Propagation
 from v2xstack.medium.settings import AgeCost, MediumSettings, MetricSettings
 from v2xstack.medium.state import (
-    CONSTANTS,
+    CLOCK,
+    LANES,
     OUTCOMES,
     QUANTILES,
     SCI,
@@ -19,6 +22,8 @@ from v2xstack.medium.state import (
     TOTALS,
     Air,
     Books,
+    Constants,
+    Replaced,
     Scratch,
     State,
 )
@@ -61,7 +66,7 @@ class Medium:
         self._costs: list[AgeCost] = []
         self._linked_at_m: Array | None = None  # positions when the links were built; None forces a rebuild
         self._linked_reach_m = 0.0
-        links, self.pairs = topology.empty_tables(0)
+        links, memory, self.pairs = topology.empty_tables(0)
         air = Air(
             self.grants.rows,
             self.grants.due_slot,
@@ -71,27 +76,48 @@ class Medium:
             np.zeros((100 * phy.slots_per_ms, phy.subchannel_count, 0), np.float32),
             np.zeros((0, 0), SCI),
         )
-        books = Books(
+        sums = Books(
             np.zeros(0, TOTALS),
             np.zeros(0, np.int32),
+            np.zeros((4, 0)),
             np.zeros(MAX_RRI_MS + 1, np.int64),
             np.zeros((metrics.bin_count + 1, len(OUTCOMES)), np.int64),
             np.zeros((0, 2)),
             np.zeros((0, 0)),
         )
-        self.state = State(_constants(phy, metrics, seed), np.zeros(0, SEAT), links, air, books, _scratch(0, 0))
-        self.constants = self.state.constants[0]
+        constants, seats, motion = _constants(phy, metrics, seed), np.zeros(0, SEAT), np.zeros((4, 0), np.float32)
+        self.state = State(constants, np.zeros(1, CLOCK), seats, motion, links, memory, air, sums, _scratch(0, 0))
+        self.update_slot = 0
+        self._change()
 
     def run_until(self, slot: int) -> None:
-        slots.run_slots(self.state, self.slot, slot)
+        self._box.call(entries.run_slots, self.slot, slot)
         self.slot = slot
+
+    def neighbours(self, seat: int) -> Array:
+        """A row of NEIGHBOUR_COLUMNS for each neighbour of a seat."""
+        row_start = self.state.links.row_start
+        table = np.empty((row_start[seat + 1] - row_start[seat], len(history.NEIGHBOUR_COLUMNS)))
+        return table[: self._box.call(entries.list_neighbours, seat, self.slot, table)]
+
+    def local_sums(self, seat: int) -> tuple[float, float, float]:
+        """Since a seat's last decision: the integrals of its local age and cost, and their span in slots."""
+        sums: tuple[float, float, float] = self._box.call(entries.local_sums, seat)
+        return sums
+
+    def note_decision(self, seat: int, rri_ms: int) -> None:
+        self._box.call(entries.note_decision, seat, rri_ms)
+
+    def set_ring(self, ring_m: float, distances_wrap: bool) -> None:
+        wrap_m = np.float32(ring_m * distances_wrap)
+        self._change(constants=self.state.constants._replace(ring_m=np.float32(ring_m), wrap_m=wrap_m))
 
     def book(self, slot: int, grant: Grant) -> int:
         row = self.grants.add(slot, grant)
         state = self.state
         if state.air.grants is not self.grants.rows:
             air = state.air._replace(grants=self.grants.rows, due_slot=self.grants.due_slot)
-            self.state = state._replace(air=air, scratch=_scratch(state.seats.size, air.grants.size))
+            self._change(air=air, scratch=_scratch(state.seats.size, air.grants.size))
         return row
 
     def reserve_seats(self, joining: int) -> None:
@@ -102,11 +128,16 @@ class Medium:
         size = state.seats.size + max(missing, state.seats.size // 8)
         self._free_seats[:0] = range(size - 1, state.seats.size - 1, -1)
         self.taken, self._stayed = grown(self.taken, size), grown(self._stayed, size)
-        air, books = state.air, state.books
-        self.state = state._replace(
+        air, sums = state.air, state.books
+        self._change(
             seats=grown(state.seats, size),
             air=air._replace(sensed_mw=grown(air.sensed_mw, size, axis=2), scis=grown(air.scis, size)),
-            books=books._replace(totals=grown(books.totals, size), busy_cells=grown(books.busy_cells, size)),
+            motion=grown(state.motion, size, axis=1),
+            books=sums._replace(
+                totals=grown(sums.totals, size),
+                busy_cells=grown(sums.busy_cells, size),
+                local=grown(sums.local, size, axis=1),
+            ),
             scratch=_scratch(size, air.grants.size),
         )
 
@@ -143,7 +174,7 @@ class Medium:
             larger["slot"][(heard - 1 - np.arange(ring)) % ring >= old.shape[1]] = -1
             air = air._replace(scis=larger)
         if air is not self.state.air:
-            self.state = self.state._replace(air=air)
+            self._change(air=air)
 
     def cost_row(self, cost: AgeCost) -> int:
         """The row of the cost's table, for `SEAT.cost`."""
@@ -153,38 +184,47 @@ class Medium:
             age_ms = np.arange((NEIGHBOUR_MEMORY_MS + _OLDEST_BSM_MS) * per_ms) / per_ms
             # Capped so that a steep exponential stays finite.
             tables = [each.integral_ms(np.minimum(age_ms, 600 * each.scale_ms)) * per_ms for each in self._costs]
-            self.state = self.state._replace(books=self.state.books._replace(cost_integrals=np.array(tables)))
+            self._change(books=self.state.books._replace(cost_integrals=np.array(tables)))
         return self._costs.index(cost)
 
-    def close_update(self, books: Books, by_distance: bool) -> None:
-        """Book what happened since the last update into `books`: the medium's own, or a copy."""
-        start, pool = int(self.constants["update_slot"]), self.phy.pool
-        ages.close_books(self.state, books, self.slot)
-        ages.close_seats(self.state, books, self.slot - start, pool.logical(self.slot) - pool.logical(start))
-        if books is self.state.books:
-            ages.add_local_ages(self.state.seats, books.totals, self.slot - start)
-        if by_distance:
-            ages.count_by_distance(self.state.links, books)
+    def close_update(self, sums: Books) -> None:
+        """Book what happened since the last update into `sums`: the medium's own books, or a copy."""
+        pool = self.phy.pool
+        box = self._box if sums is self.state.books else Box(self.state._replace(books=sums))
+        box.call(entries.close_books, self.slot, pool.logical(self.slot) - pool.logical(self.update_slot))
+        if sums is self.state.books:
+            books.add_local_ages(self.state.seats, sums.local, self.slot - self.update_slot)
 
     def sample_waiting_packets(self) -> None:
-        slots.sample_waiting(self.state, self.slot)
+        self._box.call(entries.sample_waiting, self.slot)
 
-    def open_update(self, travel_m: Array) -> None:
-        """Start an update, once the seats hold their new positions. `travel_m` is how far each moved."""
-        self.constants["update_slot"] = self.slot
+    def open_update(self, seats: Array, motion: Array, is_counting: bool) -> None:
+        """Start an update with these seats at `motion` (x y vx vy, seat).
+
+        Outcomes by distance and the spread of ages are kept only while `is_counting`.
+        """
+        self.update_slot, state = self.slot, self.state
+        state.clock[0] = (self.slot, is_counting, False)
+        travel_m = np.hypot(state.motion[2], state.motion[3]) * np.float32(self.settings.update_ms / 1000)
+        for row, name in enumerate(("x", "y", "vx", "vy")):
+            state.seats[name][seats] = state.motion[row, seats] = motion[row]
         self._relink()
+        self._open_books(self._update_gains(travel_m))
+
+    def _update_gains(self, travel_m: Array) -> Array:
+        distance_m = np.empty(self.pairs.key.size - 1, np.float32)
+        self._box.call(entries.measure, distance_m)
+        return self.propagation.update(self.pairs, distance_m, self.state.motion[1], travel_m, self.slot)
+
+    def _open_books(self, pair_gain: Array) -> None:
         state = self.state
-        state.books.totals.view(np.float64).fill(0)
-        state.books.busy_cells.fill(0)
-        state.links.tally.fill(0)
-        state.seats["neighbours"] = 0
-        wrap_m = float(self.constants["wrap_m"])
-        gains = self.propagation.update(self.pairs, state.seats, travel_m, wrap_m, self.slot)
-        oldest = ages.open_books(state, self.pairs.distance_m, gains)
+        for sums in (state.books.totals.view(np.float64), state.books.busy_cells, state.books.local, state.links.tally):
+            sums.fill(0)
+        oldest = self._box.call(entries.open_books, pair_gain)
         needed = max(oldest, _OLDEST_BSM_MS * self.phy.slots_per_ms) + 101 * self.phy.slots_per_ms
         if needed > len(state.books.age_edges):
             age_edges = grown(state.books.age_edges, needed + needed // 4)
-            self.state = state._replace(books=state.books._replace(age_edges=age_edges))
+            self._change(books=state.books._replace(age_edges=age_edges))
 
     def reach_m(self) -> float:
         """The distance within which every pair is simulated."""
@@ -195,8 +235,12 @@ class Medium:
         reach_m = self.propagation.reach_m(from_db(noise_dbm - self.settings.cutoff_db) / strongest_mw)
         return max(reach_m, self.metrics.range_m, self.metrics.max_distance_m)
 
+    def _change(self, **parts: Any) -> None:
+        self.state = self.state._replace(**parts)
+        self._box = Box(self.state)
+
     def _relink(self) -> None:
-        seats, links, wrap_m = self.state.seats, self.state.links, float(self.constants["wrap_m"])
+        seats, links, wrap_m = self.state.seats, self.state.links, float(self.state.constants.wrap_m)
         if self._linked_at_m is not None and links.receiver.size == np.count_nonzero(self.taken) ** 2:
             return
         reach_m, position_m = self.reach_m(), np.stack([seats["x"], seats["y"]])
@@ -204,32 +248,30 @@ class Medium:
             dx_m, dy_m = np.abs(position_m - self._linked_at_m)
             if np.hypot(np.minimum(dx_m, np.abs(wrap_m - dx_m)), dy_m).max() <= _SKIN_M / 2:
                 return
-        old = (links, self.pairs)
-        links, self.pairs = topology.relink(seats, self.taken, self._stayed, reach_m + _SKIN_M, wrap_m, old)
-        self.state = self.state._replace(links=links)
+        old = topology.Tables(links, self.state.memory, self.pairs)
+        links, memory, self.pairs = topology.relink(seats, self.taken, self._stayed, reach_m + _SKIN_M, wrap_m, old)
+        self._change(links=links, memory=memory)
         self._stayed, self._linked_at_m, self._linked_reach_m = self.taken.copy(), position_m, reach_m
 
 
-def _constants(phy: PhySettings, metrics: MetricSettings, seed: int) -> Array:
+def _constants(phy: PhySettings, metrics: MetricSettings, seed: int) -> Constants:
     noise_mw = from_db(phy.subchannel_noise_dbm)
-    values = {
-        "slot_s": phy.slot_us / 1e6,
-        "range_m": metrics.range_m,
-        "bins_per_m": (1 + 1e-12) / metrics.bin_m,  # a distance on an edge belongs to the bin above
-        "max_distance_m": metrics.max_distance_m,
-        "grace_slots": GRACE_MS * phy.slots_per_ms,
-        "memory_slots": NEIGHBOUR_MEMORY_MS * phy.slots_per_ms,
-        "salt": stream_key(seed, "reception"),
-        "noise_mw": noise_mw,
-        "busy_mw": from_db(phy.busy_threshold_dbm) - noise_mw,  # RSSI includes noise, sensed power does not
-        "sensitivity_mw": 0 if phy.sensitivity_dbm is None else from_db(phy.sensitivity_dbm),
-        "sci_sinr": from_db(phy.sci_sinr_db),
-        "dead_reckoning": metrics.dead_reckoning,
-    }
-    constants = np.zeros(1, CONSTANTS)
-    for name, value in values.items():
-        constants[name] = value
-    return constants
+    return Constants(
+        slot_s=np.float32(phy.slot_us / 1e6),
+        ring_m=np.float32(0),
+        wrap_m=np.float32(0),
+        range_m=np.float32(metrics.range_m),
+        max_distance_m=np.float32(metrics.max_distance_m),
+        bins_per_m=(1 + 1e-12) / metrics.bin_m,  # a distance on an edge belongs to the bin above
+        grace_slots=GRACE_MS * phy.slots_per_ms,
+        memory_slots=NEIGHBOUR_MEMORY_MS * phy.slots_per_ms,
+        salt=stream_key(seed, "reception"),
+        noise_mw=np.float32(noise_mw),
+        busy_mw=np.float32(from_db(phy.busy_threshold_dbm) - noise_mw),  # RSSI includes noise; sensed power does not
+        sensitivity_mw=np.float32(0 if phy.sensitivity_dbm is None else from_db(phy.sensitivity_dbm)),
+        sci_sinr=np.float32(from_db(phy.sci_sinr_db)),
+        dead_reckoning=metrics.dead_reckoning,
+    )
 
 
 def _required_sinr(model: ErrorModel, phy: PhySettings) -> Array:
@@ -240,11 +282,14 @@ def _required_sinr(model: ErrorModel, phy: PhySettings) -> Array:
 
 def _scratch(seat_count: int, grant_count: int) -> Scratch:
     outcomes = np.zeros(seat_count // 8 * 8 + 8, np.uint8)
+    padded = seat_count + LANES
     return Scratch(
         on_air=np.zeros(grant_count, np.uint32),
         sort_keys=np.zeros(grant_count, np.int64),
         vectors=np.zeros((5, seat_count), np.float32),
+        sums=np.zeros((2, seat_count)),
         outcomes=outcomes,
+        replaced=Replaced(*np.zeros((3, padded), np.int32), *np.zeros((4, padded), np.float32)),
         outcome_words=outcomes.view(np.int64),
         hits=np.zeros(outcomes.size + 1, np.uint32),
     )

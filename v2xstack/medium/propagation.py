@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from v2xstack.core.arrays import Array, from_db, read_only
 from v2xstack.core.compiling import kernel
 from v2xstack.core.streams import stream, stream_key
 from v2xstack.medium import draws
-from v2xstack.medium.ages import shortest
 from v2xstack.medium.topology import Pairs
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.settings import PhySettings
@@ -19,7 +19,7 @@ _PROBE_DISTANCES_M = np.geomspace(10, 100_000, 401, dtype=np.float32)
 _PROBES_PER_DISTANCE = 64
 _NEPERS_PER_DB = math.log(10) / 10
 # Pairs given to the channel at once: its temporary arrays then stay in the processor's cache.
-_BATCH = 16384
+_BATCH = 32768
 
 
 class LinkBatch:
@@ -86,34 +86,20 @@ class Propagation:
         beyond = audible[-1] + 1 if audible.size else 0
         return float(_PROBE_DISTANCES_M[beyond]) if beyond < _PROBE_DISTANCES_M.size else math.inf
 
-    def update(self, pairs: Pairs, seats: Array, travel_m: Array, wrap_m: float, slot: int) -> Array:
-        """Bring the pairs' distances and shadowing up to date, and return their gains."""
-        x_m, self.y_m, self.update_slot = seats["x"].copy(), seats["y"].copy(), slot
-        count = pairs.key.size - 1
-        gains = np.zeros(count + 1, np.float32)
-        for begin in range(0, count, _BATCH):
-            part = slice(begin, min(begin + _BATCH, count))
-            batch = Pairs(*(column[part] for column in pairs))
-            distance_m = np.empty_like(batch.distance_m)
-            _measure(batch.first, batch.second, x_m, self.y_m, wrap_m, distance_m)
-            links = LinkBatch(self, batch, distance_m)
-            loss_db, sigma_db = self._ask_channel(links)
-            if np.any(sigma_db):
-                self._advance_shadowing(batch, links, travel_m)
-                loss_db = loss_db - sigma_db * batch.shadow
-            # A passive channel cannot amplify, however close the nodes are.
-            np.exp(np.minimum((self._antennas_db - loss_db) * _NEPERS_PER_DB, 0), out=gains[part])
-            batch.distance_m[:] = distance_m
-        pairs.distance_m[count] = np.inf
+    def update(self, pairs: Pairs, distance_m: Array, y_m: Array, travel_m: Array, slot: int) -> Array:
+        """Move the pairs to these distances, bring their shadowing up to date, and return their gains."""
+        self.y_m, self.update_slot = y_m, slot
+        channel, gains = self._channel, np.zeros(pairs.key.size, np.float32)
+        salt = stream_key(self.seed, "shadowing", slot)
+        for begin in range(0, distance_m.size, _BATCH):
+            part = slice(begin, min(begin + _BATCH, distance_m.size))
+            batch = Pairs(*[column[part] for column in pairs])
+            loss_db, sigma_db = self._ask_channel(LinkBatch(self, batch, distance_m[part]))
+            moved_m = travel_m[batch.first] + travel_m[batch.second] if channel.decorrelate_by == "travel" else None
+            draws.draw_each(draws.normal_quantiles(), batch.key, salt, gains[part])
+            advance_shadowing(batch, distance_m[part], moved_m, gains[part], np.float32(channel.decorrelation_m))
+            to_gains(loss_db, sigma_db, batch.shadow, np.float32(self._antennas_db), gains[part])
         return gains
-
-    def _advance_shadowing(self, batch: Pairs, links: LinkBatch, travel_m: Array) -> None:
-        if self._channel.decorrelate_by == "travel":
-            moved_m = travel_m[batch.first] + travel_m[batch.second]
-        else:
-            moved_m = np.abs(links.distance_m - batch.distance_m)
-        kept = np.exp(moved_m * np.float32(-1 / self._channel.decorrelation_m))
-        _blend(batch.shadow, kept, links.normal("shadowing", redraw=True), batch.distance_m)
 
     def _ask_channel(self, links: LinkBatch) -> tuple[Array, Array]:
         where = f" at t = {self.update_slot * self._slot_s:g} s" if self.update_slot else ""
@@ -125,7 +111,9 @@ class Propagation:
         for values in (loss_db, sigma_db):
             if values.shape not in ((), links.distance_m.shape) or np.isnan(values.min()):
                 raise specs.breach(self._channel, "must return one number of dB for each link, and no NaN", where)
-        return loss_db, sigma_db
+        if loss_db.ndim == 0:
+            loss_db = np.full(links.distance_m.shape, loss_db)
+        return np.ascontiguousarray(loss_db), sigma_db.ravel()
 
     def _probe(self) -> Array:
         """The mean gain at each probe distance, over the channel's own draws but without shadowing."""
@@ -133,24 +121,39 @@ class Propagation:
         seat = np.zeros(distance_m.size, np.uint32)
         keys = np.tile(stream(0, "probe").integers(2**32, size=_PROBES_PER_DISTANCE), _PROBE_DISTANCES_M.size)
         links = LinkBatch(self, Pairs(seat, seat, keys.astype(np.uint32), distance_m, distance_m), distance_m)
-        loss_db = np.broadcast_to(self._ask_channel(links)[0], distance_m.shape).astype(float)
+        loss_db = self._ask_channel(links)[0].astype(float)
         gains: Array = np.exp(-loss_db * _NEPERS_PER_DB).reshape(-1, _PROBES_PER_DISTANCE).mean(axis=1)
         return gains * from_db(self._antennas_db)
 
 
 @kernel
-def _measure(first: Array, second: Array, x_m: Array, y_m: Array, wrap_m: float, distance_m: Array) -> None:
-    for pair in range(first.size):
-        dx_m = shortest(x_m[first[pair]] - x_m[second[pair]], wrap_m)
-        dy_m = y_m[first[pair]] - y_m[second[pair]]
-        distance_m[pair] = dx_m * dx_m + dy_m * dy_m
-    for pair in range(first.size):
-        distance_m[pair] = np.sqrt(distance_m[pair])
+def _decay(exponent: Any) -> Any:
+    """exp() of a number up to 0, to single precision, in a form that is vectorised. It ends at 2^-100."""
+    power = max(exponent * np.float32(1 / math.log(2)), np.float32(-100))
+    whole = np.floor(power + np.float32(0.5))
+    rest = (power - whole) * np.float32(math.log(2))
+    series = np.float32(1 / 720)
+    for factorial in (120, 24, 6, 2, 1, 1):
+        series = series * rest + np.float32(1 / factorial)
+    return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
 @kernel
-def _blend(shadow: Array, kept: Array, fresh: Array, old_distance_m: Array) -> None:
+def advance_shadowing(pairs: Pairs, distance_m: Array, moved_m: Array | None, fresh: Array, scale_m: Any) -> None:
     """One step of the Gauss-Markov process of TR 36.885 A.1.4. A new pair keeps nothing."""
-    for pair in range(shadow.size):
-        share = kept[pair] if old_distance_m[pair] >= 0 else np.float32(0)
-        shadow[pair] = share * shadow[pair] + np.sqrt(np.float32(1) - share * share) * fresh[pair]
+    rate = np.float32(-1) / scale_m
+    for pair in range(distance_m.size):
+        before_m = pairs.distance_m[pair]
+        kept = _decay(rate * (abs(distance_m[pair] - before_m) if moved_m is None else moved_m[pair]))
+        kept = kept if before_m >= 0 else np.float32(0)
+        pairs.shadow[pair] = kept * pairs.shadow[pair] + np.sqrt(np.float32(1) - kept * kept) * fresh[pair]
+        pairs.distance_m[pair] = distance_m[pair]
+
+
+@kernel
+def to_gains(loss_db: Array, sigma_db: Array, shadow: Array, antennas_db: Any, gains: Array) -> None:
+    """`sigma_db` has one value for each pair, or one for all. A passive channel never amplifies."""
+    common_db, is_common = sigma_db[0], sigma_db.size == 1
+    for pair in range(gains.size):
+        gain_db = antennas_db - loss_db[pair] + (common_db if is_common else sigma_db[pair]) * shadow[pair]
+        gains[pair] = _decay(min(gain_db, np.float32(0)) * np.float32(_NEPERS_PER_DB))

@@ -6,8 +6,9 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.ages import deliver
+from v2xstack.medium.ages import book_ramp, deliver, needs_ramps
 from v2xstack.medium.draws import draw, mix
+from v2xstack.medium.rows import find, gather
 from v2xstack.medium.state import (
     CAUSE_BITS,
     DELIVERED,
@@ -25,7 +26,6 @@ from v2xstack.medium.state import (
 # Rows of Scratch.vectors.
 SUM, FADED, REQUIRED, ROW_SUM, ROW_FIRST = range(5)
 _FADING_DRAW, _DECODING_DRAW = 1, 2
-_EACH_BYTE = 0x0101010101010101
 
 
 @kernel
@@ -44,9 +44,8 @@ def receive(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
             _draw_required_sinr(state, grant, slot, receivers)
         all_mw, first_mw = scratch.vectors[SUM], sensed_mw[grant["subchannel"]]
         if gains.size < all_mw.size:
-            for place in range(gains.size):
-                scratch.vectors[ROW_SUM, place] = all_mw[receivers[place]]
-                scratch.vectors[ROW_FIRST, place] = first_mw[receivers[place]]
+            gather(all_mw, receivers, scratch.vectors[ROW_SUM])
+            gather(first_mw, receivers, scratch.vectors[ROW_FIRST])
             all_mw, first_mw = scratch.vectors[ROW_SUM], scratch.vectors[ROW_FIRST]
         outcomes = scratch.outcomes[: gains.size]
         scratch.outcome_words[gains.size >> 3] = 0
@@ -54,9 +53,13 @@ def receive(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
         if grant["copies"] > 1:
             _merge_copies(grant, outcomes, links.delivered[begin:end], links.tally[begin:end])
         if state.air.scis.shape[1]:
-            _log_scis(state, grant, slot, receivers, gains, scratch.hits[: _find(state, gains.size, SCI_DECODED)])
-        deliver(state, grant, scratch.hits[: _find(state, gains.size, DELIVERED)], slot + 1)
-        if state.constants[0]["keep_outcomes"]:
+            _log_scis(state, grant, slot, receivers, gains, scratch.hits[: find(scratch, gains.size, SCI_DECODED)])
+        hits = scratch.hits[: find(scratch, gains.size, DELIVERED)]
+        if needs_ramps(state):
+            for hit in hits:
+                book_ramp(state, grant["seat"], np.uint64(begin + hit), slot + 1)
+        deliver(state, grant, hits, np.int32(slot + 1), np.int32(state.clock[0]["update_slot"]))
+        if state.clock[0]["keeps_outcomes"]:
             for place in range(outcomes.size):
                 links.outcome[begin + place] = outcomes[place]
 
@@ -80,14 +83,14 @@ def judge(state: State, grant: Any, gains: Array, all_mw: Array, first_mw: Array
     There is no branch and no division in the loop, so that it is vectorised.
     """
     constants, outcomes, required = (
-        state.constants[0],
+        state.constants,
         state.scratch.outcomes,
         state.scratch.vectors[REQUIRED],
     )
     power_mw, width = state.seats[grant["seat"]]["power_mw"], np.float32(grant["width"])
-    noise_mw, sci_sinr = constants["noise_mw"] * width, constants["sci_sinr"]
-    floor_mw = max(constants["sensitivity_mw"], sci_sinr * noise_mw)
-    counts_now = np.uint32(grant["copies"] == 1)
+    noise_mw, sci_sinr = constants.noise_mw * width, constants.sci_sinr
+    floor_mw = max(constants.sensitivity_mw, sci_sinr * noise_mw)
+    counted = np.uint32(0xFFFFFFFF if grant["copies"] == 1 else 0)
     for place in range(gains.size):
         signal_mw = gains[place] * power_mw
         is_deaf = all_mw[place] >= np.float32(OWN_SLOT_MW)
@@ -95,11 +98,15 @@ def judge(state: State, grant: Any, gains: Array, all_mw: Array, first_mw: Array
         # The SCI lies in the first subchannel; both sides are scaled up to the whole width.
         has_sci = (signal_mw >= floor_mw) & (signal_mw >= sci_sinr * (first_mw[place] * width - signal_mw + noise_mw))
         has_data = has_sci & (signal_mw >= required[place] * (all_mw[place] - signal_mw + noise_mw))
-        outcome = np.uint32(RECEIVED | DELIVERED if has_data else INTERFERENCE)
-        outcome = np.uint32(TOO_WEAK if is_weak else outcome)
-        outcome = np.uint32(HALF_DUPLEX if is_deaf else outcome)
-        tally[place] += np.uint32(counts_now << np.uint32(8 * (outcome & CAUSE_BITS)))
-        outcomes[place] = outcome | np.uint32(SCI_DECODED if has_sci else 0)
+        is_received = has_data & (not is_weak)
+        count = np.uint32(1 << 8 * RECEIVED) if is_received else np.uint32(1 << 8 * INTERFERENCE)
+        count = np.uint32(1 << 8 * TOO_WEAK) if is_weak else count
+        count = np.uint32(1 << 8 * HALF_DUPLEX) if is_deaf else count
+        tally[place] = np.uint32(tally[place] + np.uint32(count & counted))
+        outcome = np.uint8(RECEIVED | DELIVERED) if is_received else np.uint8(INTERFERENCE)
+        outcome = np.uint8(TOO_WEAK) if is_weak else outcome
+        outcome = np.uint8(outcome | SCI_DECODED) if has_sci else outcome
+        outcomes[place] = np.uint8(HALF_DUPLEX) if is_deaf else outcome
 
 
 @kernel
@@ -120,18 +127,6 @@ def _merge_copies(grant: Any, outcomes: Array, delivered: Array, tally: Array) -
 
 
 @kernel
-def _find(state: State, size: int, flag: int) -> int:
-    """List the places whose outcome has `flag`, skipping eight at a time where none has."""
-    scratch, count = state.scratch, 0
-    for word in range((size + 7) >> 3):
-        if scratch.outcome_words[word] & (flag * _EACH_BYTE):
-            for place in range(8 * word, 8 * word + 8):
-                scratch.hits[count] = place
-                count += (int(scratch.outcomes[place]) & flag) != 0
-    return count
-
-
-@kernel
 def _log_scis(state: State, grant: Any, slot: int, receivers: Array, gains: Array, hits: Array) -> None:
     period_ms = grant["rri_ms"] if grant["count"] > 1 or grant["announces_last"] else 0
     ring_mask = state.air.scis.shape[1] - 1
@@ -148,7 +143,7 @@ def _log_scis(state: State, grant: Any, slot: int, receivers: Array, gains: Arra
 
 @kernel
 def _transmission_key(state: State, grant: Any, slot: int, purpose: int) -> int:
-    return mix(state.seats[grant["seat"]]["key"] + mix(slot + mix(state.constants[0]["salt"] + purpose)))
+    return mix(state.seats[grant["seat"]]["key"] + mix(slot + mix(state.constants.salt + purpose)))
 
 
 @kernel

@@ -21,7 +21,7 @@ def run_slots(state: State, start: int, stop: int) -> None:
             for subchannel in range(sensed_mw.shape[0]):
                 sensed_mw[subchannel, air.grants[row]["seat"]] = OWN_SLOT_MW
         for subchannel in range(sensed_mw.shape[0]):
-            count_busy(sensed_mw[subchannel], state.constants[0]["busy_mw"], state.books.busy_cells)
+            count_busy(sensed_mw[subchannel], state.constants.busy_mw, state.books.busy_cells)
         receive(state, on_air, slot, sensed_mw)
         for row in on_air:
             _move_on(state, row)
@@ -38,8 +38,8 @@ def sample_waiting(state: State, now: int) -> None:
 @kernel
 def _sample(state: State, grant: Any) -> None:
     if not grant["sampled"]:
-        seat, constants = state.seats[grant["seat"]], state.constants[0]
-        since_update_s = (grant["generated"] - constants["update_slot"]) * constants["slot_s"]
+        seat = state.seats[grant["seat"]]
+        since_update_s = (grant["generated"] - state.clock[0]["update_slot"]) * state.constants.slot_s
         grant["x"] = seat["x"] + seat["vx"] * since_update_s
         grant["y"] = seat["y"] + seat["vy"] * since_update_s
         grant["vx"], grant["vy"], grant["sampled"] = seat["vx"], seat["vy"], 1
@@ -117,6 +117,6 @@ def add_scaled(total: Array, values: Array, scale: float) -> None:
 
 
 @kernel
-def count_busy(sensed_mw: Array, busy_mw: float, busy_cells: Array) -> None:
+def count_busy(sensed_mw: Array, busy_mw: np.float32, busy_cells: Array) -> None:
     for seat in range(sensed_mw.size):
         busy_cells[seat] += (sensed_mw[seat] > busy_mw) & (sensed_mw[seat] < np.float32(OWN_SLOT_MW))

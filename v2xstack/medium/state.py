@@ -21,13 +21,17 @@ DELIVERED_EARLIER = 16
 # Link flags.
 IN_RANGE = 1  # by true positions
 NEIGHBOUR = 2  # by what the receiver has heard
-HEARD_LATELY = 4
+SILENT = 4  # in range, and ageing from the moment it came into range
+HEARD_IN_RANGE = 8  # since then
 
-NO_BIN = 255
+# Rows of Books.local. The age is twice its integral, which keeps it whole.
+LOCAL_AGE, LOCAL_COUNT, LOCAL_COST, LOCAL_WEIGHT = range(4)
+
 NO_SLOT = -1
 LONG_AGO = -(2**30)
 MAX_PACKETS_IN_FLIGHT = 32  # bits in LinkTable.delivered
 OWN_SLOT_MW = 1e10  # marks the sensed power of a slot in which the node was sending
+LANES = 16  # tables that are padded to a multiple of this leave no remainder after a vector loop
 QUANTILES = 8192  # entries in a table that a hash draws from
 
 
@@ -35,19 +39,14 @@ def _record(**fields_by_type: str) -> np.dtype[np.void]:
     return np.dtype([(name, kind) for kind, names in fields_by_type.items() for name in names.split()], align=True)
 
 
-CONSTANTS = _record(
-    f8="slot_s ring_m wrap_m range_m bins_per_m max_distance_m",
-    i8="update_slot grace_slots memory_slots salt",
-    f4="noise_mw busy_mw sensitivity_mw sci_sinr",
-    b1="dead_reckoning keep_outcomes",
-)
+CLOCK = _record(i8="update_slot", b1="is_counting keeps_outcomes")
 # Position and velocity are those of the last update. `cost` is a row of Books.cost_integrals, or -1.
 # The local sums run over whole updates since the node's last decision.
 SEAT = _record(
     f8="x y vx vy weight local_age local_cost local_slots",
     i8="key scis_heard",
     f4="power_mw",
-    i4="cost neighbours rri_ms",
+    i4="cost rri_ms",
 )
 # The fields up to `sampled` are given by the MAC, in this order.
 GRANT = _record(
@@ -55,36 +54,66 @@ GRANT = _record(
     "size_bytes next_gap next_subchannel after_gap after_subchannel sampled",
     f4="x y vx vy",
 )
-# What a receiver knows of a sender, and when and where the sender last came into range.
-MEMORY = _record(i4="generated heard entered rri_ms", f4="x y vx vy entry_x entry_y")
 SCI = _record(
     i4="slot",
     f4="power_mw",
     i2="period_ms",
     i1="subchannel width priority next_gap next_subchannel after_gap after_subchannel",
 )
-# Sums over one update, per seat. All are about the seat's own packets, but for cells and local ages.
+# Sums over one update, per seat. All are about the seat's own packets, but for the cells that it sensed.
 TOTALS = _record(
     f8="half_duplex too_weak interference received dropped pair_slots age_area error_area deliveries "
     "peak_age latency gaps gap_slots packets_sent packets_dropped transmissions busy_cells sensed_cells "
-    "rri_area rri_slots present_slots local_age_area local_cost_area local_weight"
+    "rri_area rri_slots present_slots"
 )
+
+
+class Constants(NamedTuple):
+    slot_s: np.float32
+    ring_m: np.float32  # where positions wrap, or 0
+    wrap_m: np.float32  # where radio distances do
+    range_m: np.float32
+    max_distance_m: np.float32
+    bins_per_m: float
+    grace_slots: int
+    memory_slots: int
+    salt: int
+    noise_mw: np.float32  # in one subchannel
+    busy_mw: np.float32
+    sensitivity_mw: np.float32
+    sci_sinr: np.float32
+    dead_reckoning: bool
 
 
 class LinkTable(NamedTuple):
     """Links in compressed rows. A row is sorted by receiver and includes the sender itself."""
 
     row_start: Array  # (seats + 1,)
+    own: Array  # (seats,): the link from a seat to itself
     receiver: Array
     reverse: Array  # the link in the other direction
     pair: Array  # a seat's link to itself has the spare pair at the end
     gain: Array
-    distance_bin: Array
+    distance_m: Array
     flags: Array
     tally: Array  # one byte for each of the four causes
     delivered: Array  # one bit for each packet in flight
-    outcome: Array  # of the sender's last transmission, while keep_outcomes is set
-    memory: Array  # MEMORY
+    outcome: Array  # of the sender's last transmission, while the clock's keeps_outcomes is set
+
+
+class Memory(NamedTuple):
+    """Per link: the newest BSM that the receiver has, and when and where the sender came into range."""
+
+    heard: Array
+    generated: Array
+    rri_ms: Array
+    entered: Array
+    x: Array
+    y: Array
+    vx: Array
+    vy: Array
+    entry_x: Array
+    entry_y: Array
 
 
 class Air(NamedTuple):
@@ -104,10 +133,23 @@ class Books(NamedTuple):
 
     totals: Array  # TOTALS, (seats,)
     busy_cells: Array  # (seats,)
+    local: Array  # (4, seats): sums over each seat's neighbours
     rri_slots: Array  # time spent at each RRI in ms
     by_distance: Array  # (bin, outcome)
     age_edges: Array  # (age in slots, unweighted and weighted): +1 where a ramp starts, -1 where it ends
     cost_integrals: Array  # (cost, age in slots)
+
+
+class Replaced(NamedTuple):
+    """What the receivers of one BSM knew before it."""
+
+    flags: Array
+    heard: Array
+    born: Array
+    x: Array
+    y: Array
+    vx: Array
+    vy: Array
 
 
 class Scratch(NamedTuple):
@@ -116,15 +158,20 @@ class Scratch(NamedTuple):
     on_air: Array  # grant rows
     sort_keys: Array
     vectors: Array  # (5, seats)
+    sums: Array  # (2, seats), double precision
     outcomes: Array  # bytes, padded to whole words
     outcome_words: Array  # the same memory, eight at a time
     hits: Array
+    replaced: Replaced
 
 
 class State(NamedTuple):
-    constants: Array  # CONSTANTS, (1,)
+    constants: Constants
+    clock: Array  # CLOCK, (1,)
     seats: Array  # SEAT
+    motion: Array  # (x y vx vy, seats): the seats' own, in single precision
     links: LinkTable
+    memory: Memory
     air: Air
     books: Books
     scratch: Scratch

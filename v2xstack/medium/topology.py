@@ -7,9 +7,9 @@ import numpy as np
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.core.errors import SettingError
-from v2xstack.medium.ages import shortest
 from v2xstack.medium.draws import mix
-from v2xstack.medium.state import LONG_AGO, MEMORY, LinkTable
+from v2xstack.medium.geometry import shortest
+from v2xstack.medium.state import LONG_AGO, LinkTable, Memory
 
 MAX_LINKS = 120_000_000  # about 10 GB
 _MAX_CELLS_PER_AXIS = 512
@@ -35,32 +35,39 @@ class _Cells(NamedTuple):
     y: Array
 
 
-def empty_tables(seat_count: int, link_count: int = 0, pair_count: int = 0) -> tuple[LinkTable, Pairs]:
+class Tables(NamedTuple):
+    links: LinkTable
+    memory: Memory
+    pairs: Pairs
+
+
+def empty_tables(seat_count: int, link_count: int = 0, pair_count: int = 0) -> Tables:
     def per_link(kind: type) -> Array:
         return np.zeros(link_count, kind)
 
-    memory = np.zeros(link_count, MEMORY)
-    memory["heard"] = memory["generated"] = LONG_AGO
     links = LinkTable(
         row_start=np.zeros(seat_count + 1, np.int64),
+        own=np.zeros(seat_count, np.int64),
         receiver=per_link(np.uint32),
         reverse=per_link(np.uint32),
         pair=per_link(np.uint32),
         gain=per_link(np.float32),
-        distance_bin=per_link(np.uint8),
+        distance_m=per_link(np.float32),
         flags=per_link(np.uint8),
         tally=per_link(np.uint32),
         delivered=per_link(np.uint32),
         outcome=per_link(np.uint8),
-        memory=memory,
     )
+    # The columns are staggered within a page, so that one link's fields do not share a cache set.
+    block = np.zeros((len(Memory._fields), link_count - link_count % 1024 + 1024 + 80), np.int32)[:, :link_count]
+    memory = Memory(*block[:4], *(column.view(np.float32) for column in block[4:]))
+    memory.heard[:] = memory.generated[:] = LONG_AGO
     first, second, key = (np.zeros(pair_count + 1, np.uint32) for _ in range(3))
-    return links, Pairs(first, second, key, np.full(pair_count + 1, -1, np.float32), np.zeros_like(key, np.float32))
+    distance_m, shadow = np.full(pair_count + 1, -1, np.float32), np.zeros(pair_count + 1, np.float32)
+    return Tables(links, memory, Pairs(first, second, key, distance_m, shadow))
 
 
-def relink(
-    seats: Array, taken: Array, stayed: Array, radius_m: float, wrap_m: float, old: tuple[LinkTable, Pairs]
-) -> tuple[LinkTable, Pairs]:
+def relink(seats: Array, taken: Array, stayed: Array, radius_m: float, wrap_m: float, old: Tables) -> Tables:
     """Link the taken seats that are within `radius_m`. Links between seats that stayed keep their state."""
     cells = _sort_into_cells(seats, np.flatnonzero(taken), radius_m, wrap_m)
     cursor = np.zeros(seats.size, np.int64)
@@ -71,12 +78,12 @@ def relink(
             f"{taken.sum():,} nodes have {link_count:,} links within radio reach, and the limit is "
             f"{MAX_LINKS:,}; use fewer nodes, or a lower medium.cutoff_db with medium.exact = false"
         )
-    links, pairs = empty_tables(seats.size, link_count, (link_count - int(taken.sum())) // 2)
-    np.cumsum(cursor, out=links.row_start[1:])
-    _scan(cells, seats, radius_m, wrap_m, links.row_start[:-1].copy(), links.receiver)
-    _pair_up(links, pairs, seats, links.row_start[:-1].copy())
-    _carry_over(*old, links, pairs, stayed)
-    return links, pairs
+    new = empty_tables(seats.size, link_count, (link_count - int(taken.sum())) // 2)
+    np.cumsum(cursor, out=new.links.row_start[1:])
+    _scan(cells, seats, radius_m, wrap_m, new.links.row_start[:-1].copy(), new.links.receiver)
+    _pair_up(new.links, new.pairs, seats, new.links.row_start[:-1].copy())
+    _carry_over(old, new, stayed)
+    return new
 
 
 def _sort_into_cells(seats: Array, taken: Array, radius_m: float, wrap_m: float) -> _Cells:
@@ -125,7 +132,7 @@ def _pair_up(links: LinkTable, pairs: Pairs, seats: Array, cursor: Array) -> Non
         own = cursor[seat]
         if own == links.row_start[seat + 1]:
             continue
-        links.pair[own], links.reverse[own] = pairs.key.size - 1, own
+        links.own[seat], links.pair[own], links.reverse[own] = own, pairs.key.size - 1, own
         for link in range(own + 1, links.row_start[seat + 1]):
             other = links.receiver[link]
             back = cursor[other]
@@ -139,18 +146,28 @@ def _pair_up(links: LinkTable, pairs: Pairs, seats: Array, cursor: Array) -> Non
 
 
 @kernel
-def _carry_over(old: LinkTable, old_pairs: Pairs, new: LinkTable, new_pairs: Pairs, stayed: Array) -> None:
-    for seat in range(old.row_start.size - 1):
+def _carry_over(old: Tables, new: Tables, stayed: Array) -> None:
+    for seat in range(old.links.row_start.size - 1):
         if not stayed[seat]:
             continue
-        was, old_end = old.row_start[seat], old.row_start[seat + 1]
-        for link in range(new.row_start[seat], new.row_start[seat + 1]):
-            other = new.receiver[link]
-            while was < old_end and old.receiver[was] < other:
+        was, old_end = old.links.row_start[seat], old.links.row_start[seat + 1]
+        for link in range(new.links.row_start[seat], new.links.row_start[seat + 1]):
+            other = new.links.receiver[link]
+            while was < old_end and old.links.receiver[was] < other:
                 was += 1
-            if was < old_end and old.receiver[was] == other and stayed[other]:
-                new.memory[link] = old.memory[was]
-                new.flags[link], new.delivered[link] = old.flags[was], old.delivered[was]
+            if was < old_end and old.links.receiver[was] == other and stayed[other]:
+                _copy_link(old, np.uint64(was), new, np.uint64(link))
                 if other > seat:
-                    new_pairs.distance_m[new.pair[link]] = old_pairs.distance_m[old.pair[was]]
-                    new_pairs.shadow[new.pair[link]] = old_pairs.shadow[old.pair[was]]
+                    new.pairs.distance_m[new.links.pair[link]] = old.pairs.distance_m[old.links.pair[was]]
+                    new.pairs.shadow[new.links.pair[link]] = old.pairs.shadow[old.links.pair[was]]
+
+
+@kernel
+def _copy_link(old: Tables, was: np.uint64, new: Tables, link: np.uint64) -> None:
+    new.links.flags[link], new.links.delivered[link] = old.links.flags[was], old.links.delivered[was]
+    source, target = old.memory, new.memory
+    target.heard[link], target.generated[link] = source.heard[was], source.generated[was]
+    target.rri_ms[link], target.entered[link] = source.rri_ms[was], source.entered[was]
+    target.x[link], target.y[link] = source.x[was], source.y[was]
+    target.vx[link], target.vy[link] = source.vx[was], source.vy[was]
+    target.entry_x[link], target.entry_y[link] = source.entry_x[was], source.entry_y[was]

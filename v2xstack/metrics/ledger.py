@@ -8,8 +8,7 @@ from v2xstack.core.arrays import Array, grown
 from v2xstack.medium.medium import Medium
 from v2xstack.medium.state import TOTALS, Books
 
-# The local ages at the end of TOTALS are the nodes' own estimates, not metrics.
-FIELDS = tuple(name for name in TOTALS.names or () if not name.startswith("local_"))
+FIELDS = TOTALS.names or ()
 
 
 class Sums(NamedTuple):
@@ -65,8 +64,8 @@ class Ledger:
         return Sums(nodes, books.rri_slots, books.by_distance, books.age_edges), unfinished
 
     def _collect(self, books: Books, nodes: Array) -> Array:
-        self._medium.close_update(books, by_distance=self._medium.slot > self.first_counted_slot)
-        per_seat = books.totals.view(np.float64).reshape(-1, TOTALS.itemsize // 8)[self._seats, : len(FIELDS)]
+        self._medium.close_update(books)
+        per_seat = books.totals.view(np.float64).reshape(-1, len(FIELDS))[self._seats]
         nodes[self._seated_nodes] += per_seat
         total: Array = per_seat.sum(axis=0)
         return total

@@ -155,9 +155,9 @@ class Simulation:
             if medium.slot == self._update_end_slot:
                 if medium.slot == first_counted or (self._warmup_slot is None and medium.slot > first_counted):
                     self._ledger.mark()
-                self._world.update()
-                self._tap.report_ranges()
                 self._update_end_slot += self._update_slots
+                self._world.update(is_counting=self._update_end_slot > first_counted)
+                self._tap.report_ranges()
             elif medium.slot == self._warmup_slot:
                 self._ledger.mark()
             stop = min(until_slot, self._update_end_slot)

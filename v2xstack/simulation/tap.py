@@ -13,7 +13,6 @@ from v2xstack.medium.state import (
     DELIVERED_EARLIER,
     HALF_DUPLEX,
     IN_RANGE,
-    NO_BIN,
     OUTCOMES,
     SCI_DECODED,
 )
@@ -42,9 +41,9 @@ class Tap:
         slot, events = medium.slot, context.events
         grants = medium.grants.rows[medium.grants.due_slot == slot]
         grants = grants[np.argsort(medium.state.seats["key"][grants["seat"]], kind="stable")]
-        medium.constants["keep_outcomes"] = True
+        medium.state.clock["keeps_outcomes"] = True
         medium.run_until(slot + 1)
-        medium.constants["keep_outcomes"] = False
+        medium.state.clock["keeps_outcomes"] = False
         context.scheduler.now_us = medium.slot * medium.phy.slot_us
         if not grants.size:
             return
@@ -118,7 +117,7 @@ class Tap:
         context, medium, grant = self._context, self._context.medium, grants[index]
         links, row, seated = medium.state.links, self._row(grant), context.seated
         sender = seated[grant["seat"]]
-        is_near = (links.distance_bin[row] != NO_BIN) | (links.flags[row] & IN_RANGE > 0)
+        is_near = (links.distance_m[row] < medium.metrics.max_distance_m) | (links.flags[row] & IN_RANGE > 0)
         chosen = row.start + np.flatnonzero(is_near | (links.outcome[row] & DELIVERED > 0))
         if nodes is not None and str(sender) not in nodes:
             chosen = chosen[[str(seated[seat]) in nodes for seat in links.receiver[chosen].tolist()]]
@@ -127,12 +126,12 @@ class Tap:
         overlap = medium.state.air.power_shares[grants["subchannel"], grants["width"], band].sum(axis=1)
         overlap[index] = 0
         interference_mw, signal_mw = overlap[:, None] * power_mw[:, receivers], power_mw[index, receivers]
-        noise_mw = medium.constants["noise_mw"] * grant["width"]
+        noise_mw = medium.state.constants.noise_mw * grant["width"]
         columns = (
             receivers,
             links.outcome[chosen],
             links.flags[chosen] & IN_RANGE > 0,
-            medium.pairs.distance_m[links.pair[chosen]].astype(float).round(1),
+            links.distance_m[chosen].astype(float).round(1),
             _decibels(signal_mw),
             _decibels(signal_mw / (noise_mw + interference_mw.sum(axis=0))),
             np.where(interference_mw.any(axis=0), grants["seat"][interference_mw.argmax(axis=0)], -1),

@@ -63,7 +63,7 @@ class World:
         self._ledger.add_nodes(count)
         return self.nodes[first:]
 
-    def update(self) -> None:
+    def update(self, is_counting: bool) -> None:
         """Start an update of the medium, with every node where its mobility puts it now."""
         medium, time_s = self._context.medium, self._context.scheduler.now_us / 1e6
         present, motion = self._move(time_s)
@@ -81,13 +81,13 @@ class World:
                 self._seat_of_node[index] = seat
                 self.nodes[index].join(seat)
             self._present = present
-        seats, records = self._seat_of_node[present], medium.state.seats
-        x_m, y_m = motion[0] - self._context.origin_m[0], motion[1] - self._context.origin_m[1]
-        travel_m = np.hypot(records["vx"], records["vy"]).astype(np.float32) * (medium.settings.update_ms / 1000)
-        records["x"][seats] = x_m % self._ring[0] if self._ring else x_m
-        records["y"][seats], records["vx"][seats], records["vy"][seats] = y_m, motion[2], motion[3]
+        seats = self._seat_of_node[present]
         self._map_streets(seats, motion, warns=time_s == 0)
-        medium.open_update(travel_m)
+        motion[0] -= self._context.origin_m[0]
+        motion[1] -= self._context.origin_m[1]
+        if self._ring:
+            motion[0] %= self._ring[0]
+        medium.open_update(seats, motion, is_counting)
         self._ledger.open(seats, present)
         for index in joined if "node_joined" in self._context.events.wanted else ():
             x, y = self.nodes[index].phy.position_m()
@@ -107,8 +107,7 @@ class World:
         if self._ring != (ring_m, distances_wrap) and (self._ring or self._has_origin):
             raise SettingError("all mobility models that wrap must do so alike, and be added before the run")
         self._ring = (ring_m, distances_wrap)
-        constants = self._context.medium.constants
-        constants["ring_m"], constants["wrap_m"] = ring_m, ring_m * distances_wrap
+        self._context.medium.set_ring(ring_m, distances_wrap)
 
     def _choose_origin(self, motion: Array) -> None:
         x_m, y_m = (float(np.round(axis.mean() / _FAR_ORIGIN_M) * _FAR_ORIGIN_M) for axis in motion[:2])

@@ -75,17 +75,18 @@ class Mac:
             self._streams[purpose] = stream(self.context.seed, purpose, self.node)
         return self._streams[purpose]
 
-    def send(self, packet: Packet, app: App) -> int:
+    def send(self, packet: Packet, width: int, app: App) -> int:
         """Book or drop a packet. Returns how many of a steady app's packets that took care of."""
         now = self.context.medium.slot
-        self.width = self.phy.settings.subchannels_for(packet.size_bytes)
+        self.width = width
         self.bookings = [booking for booking in self.bookings if booking.end_slot >= now]
         self.packets_made += 1
         if self._gate and not self._gate.allows(now, self._cells(), self._sense().cbr or 0.0, packet.priority):
             return self._drop(self.packets_made - 1, "cr_limit")
         if len(self.bookings) >= MAX_PACKETS_IN_FLIGHT:
             return self._drop(self.packets_made - 1, "queue_full")
-        self._replace_waiting_packet()
+        if self.bookings:
+            self._replace_waiting_packet()
         if self.counter == 0 and not self._will_keep:
             return self._reselect(packet, app, "counter_ended" if self.rri_ms else "first_packet")
         if self.settings.scheduling == "dynamic":
@@ -121,7 +122,7 @@ class Mac:
     def _replace_waiting_packet(self) -> None:
         """A newer BSM takes the reserved occasion of one that is still waiting for it."""
         reservation, medium = self.reservation, self.context.medium
-        if reservation is None or not self.bookings:
+        if reservation is None:
             return
         for waiting in self.bookings:
             if waiting.resources is reservation.resources and waiting.count == 1:
@@ -190,9 +191,7 @@ class Mac:
             events.emit("rri_decided", self.node, **self._inputs(obs, trigger, decision, rri_ms))
         self.rri_ms = rri_ms
         self.decision = decision if rri_ms == decision.rri_ms else decision._replace(rri_ms=rri_ms)
-        seat = self.phy.record
-        seat["rri_ms"] = rri_ms
-        seat["local_age"] = seat["local_cost"] = seat["local_slots"] = 0
+        self.context.medium.note_decision(self.phy.seat, rri_ms)
         return obs.sensing
 
     def _inputs(self, obs: Observation, trigger: str, decision: Decision, rri_ms: int) -> dict[str, Any]:
@@ -204,7 +203,7 @@ class Mac:
             "previous_rri_ms": self.rri_ms,
             "previous_threshold_dbm": self.final_threshold_dbm,
             "reason": None if decision.reason is None else str(decision.reason),
-            "neighbours": int(self.phy.record["neighbours"]),
+            "neighbours": len(obs.neighbours),
             "local_aoi_ms": obs.local_aoi_ms,
             "cbr": obs.cbr,
             **logged_fields(obs),

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from typing import Any
 
 import attrs
@@ -9,6 +10,7 @@ import attrs
 from v2xstack.core import specs
 from v2xstack.core.errors import SettingError, V2xError
 from v2xstack.core.events import NodeId
+from v2xstack.radio.settings import PhySettings
 from v2xstack.stack.app import App, Packet, Reception
 from v2xstack.stack.context import Context
 from v2xstack.stack.mac import Mac
@@ -146,11 +148,10 @@ class Node:
         obs = Observation(mac, "app")
         try:
             packet = app.generate(obs)
-            if packet is not None:
-                _check_packet(packet, self.phy)
+            width = 0 if packet is None else _checked_width(packet, self.phy.settings)
         except Exception as error:
             raise specs.failure(app, error, context.where(self.id)) from error
-        count = 0 if packet is None else mac.send(packet, app)
+        count = 0 if packet is None else mac.send(packet, width, app)
         if packet is not None and "packet_generated" in context.events.wanted:
             number = mac.packets_made - count
             context.events.emit("packet_generated", self.id, packet=number, count=count, size_bytes=packet.size_bytes)
@@ -163,12 +164,12 @@ class Node:
         self._wake_after(round(interval_ms * self.phy.settings.slots_per_ms))
 
 
-def _check_packet(packet: Packet, phy: Phy) -> None:
+def _checked_width(packet: Packet, phy: PhySettings) -> int:
     if not isinstance(packet, Packet):
         raise TypeError(f"generate returned {packet!r}; it must return a Packet or None")
     budget_ms = packet.delay_budget_ms
-    if not (packet.size_bytes >= 1 and packet.priority in (1, 2, 3, 4, 5, 6, 7, 8)):
+    if not (1 <= operator.index(packet.size_bytes) < 2**31 and 1 <= operator.index(packet.priority) <= 8):
         raise ValueError(f"{packet} needs at least one byte and a priority from 1 to 8")
     if budget_ms is not None and not 1 <= budget_ms <= _MAX_DELAY_BUDGET_MS:
         raise ValueError(f"{packet} needs a delay budget from 1 to {_MAX_DELAY_BUDGET_MS} ms, or None")
-    phy.settings.subchannels_for(packet.size_bytes)
+    return phy.subchannels_for(packet.size_bytes)

@@ -1,6 +1,7 @@
 """What a policy and an app may know."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -82,21 +83,22 @@ class Observation:
     def neighbours(self) -> Neighbours:
         """Senders heard in the last 5 s whose last BSM, carried forward, puts them in range."""
         if self._neighbours is None:
-            self._neighbours = Neighbours(self._current().phy.neighbour_table(), self._mac.context)
+            self._neighbours = Neighbours(
+                self._mac.context.medium.neighbours(self._current().phy.seat), self._mac.context
+            )
         return self._neighbours
 
     @property
     def local_aoi_ms(self) -> float | None:
         """The time average of the neighbours' mean age since the last decision; None without any."""
-        seat = self._current().phy.record
-        slots = float(seat["local_slots"])
-        return float(seat["local_age"]) / slots / self._mac.phy.settings.slots_per_ms if slots else None
+        age_area, _, slots = self._mac.context.medium.local_sums(self._current().phy.seat)
+        return age_area / slots / self._mac.phy.settings.slots_per_ms if slots else None
 
     @property
     def local_age_cost(self) -> float | None:
         """The same for the policy's `age_cost()`, with neighbours weighed by their weights."""
-        seat = self._current().phy.record
-        return float(seat["local_cost"] / seat["local_slots"]) if seat["local_slots"] and seat["cost"] >= 0 else None
+        _, cost_area, slots = self._mac.context.medium.local_sums(self._current().phy.seat)
+        return cost_area / slots if slots and self._mac.phy.record["cost"] >= 0 else None
 
     @property
     def sensing(self) -> Sensing:
@@ -112,10 +114,13 @@ class Observation:
 
     def free_share(self, rri_ms: float, threshold_dbm: float | None = None) -> float:
         """The share of that RRI's candidates that energy sensing finds free, whatever the selector."""
-        if not rri_ms >= 1:
-            raise ValueError(f"free_share needs an RRI of at least 1 ms, not {rri_ms!r}")
+        return self.free_shares((rri_ms,), threshold_dbm)[0]
+
+    def free_shares(self, rris_ms: Sequence[float], threshold_dbm: float | None = None) -> list[float]:
+        """`free_share` for several RRIs, in one pass over the history."""
         threshold_dbm = self._mac.base_threshold_dbm if threshold_dbm is None else threshold_dbm
-        return self.sensing.free_share(round(rri_ms), threshold_dbm, self._mac.width)
+        shares: list[float] = self.sensing.free_shares(rris_ms, threshold_dbm, self._mac.width).tolist()
+        return shares
 
     def pool_rri_ms(self, rri_ms: int) -> int:
         """The RRI that the selector's pool would grant for this one."""

@@ -2,11 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
-from v2xstack.core.arrays import Array, from_db
+from v2xstack.core.arrays import from_db
 from v2xstack.core.errors import V2xError
-from v2xstack.medium import history
 from v2xstack.radio.settings import PhySettings
 from v2xstack.stack.context import Context
 from v2xstack.stack.sensing import Sensing
@@ -52,22 +49,11 @@ class Phy:
 
     def position_m(self) -> tuple[float, float]:
         seat, medium, origin_m = self.record, self._context.medium, self._context.origin_m
-        since_update_s = (medium.slot - int(medium.constants["update_slot"])) * self.settings.slot_us / 1e6
+        since_update_s = (medium.slot - medium.update_slot) * self.settings.slot_us / 1e6
         return (
             origin_m[0] + float(seat["x"] + seat["vx"] * since_update_s),
             origin_m[1] + float(seat["y"] + seat["vy"] * since_update_s),
         )
-
-    def neighbour_table(self) -> Array:
-        """A row of NEIGHBOUR_COLUMNS for each neighbour."""
-        medium = self._context.medium
-        links = medium.state.links
-        most = links.row_start[self.seat + 1] - links.row_start[self.seat]
-        table = np.empty((most, len(history.NEIGHBOUR_COLUMNS)))
-        count = history.list_neighbours(
-            links, medium.state.seats, medium.state.constants, self.seat, medium.slot, table
-        )
-        return table[:count]
 
 
 def checked_power_dbm(power_dbm: float) -> float:

@@ -12,7 +12,7 @@ from v2xstack.stack.booking import Booking
 from v2xstack.stack.picking import Resource, cell_of, pick
 from v2xstack.stack.policy import LEGAL_RRIS_MS
 from v2xstack.stack.selector import Candidates, Request
-from v2xstack.stack.sensing import Sensing, start_grid
+from v2xstack.stack.sensing import Sensing
 
 if TYPE_CHECKING:
     from v2xstack.stack.mac import Mac
@@ -55,7 +55,7 @@ def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_period
     if request.shape[0] == 0:
         return []
     candidates = _ask(mac, request)
-    allowed = _without_own_slots(mac, request, candidates.allowed, None)
+    allowed = _without_own_slots(mac, request, candidates.allowed, None) if mac.bookings else candidates.allowed
     resources = pick(request, allowed, mac.settings.transmissions, [])
     final_dbm = request.threshold_dbm if candidates.threshold_dbm is None else float(candidates.threshold_dbm)
     mac.final_threshold_dbm = final_dbm
@@ -146,11 +146,11 @@ def _replace(mac: "Mac", booking: Booking, request: Request, allowed: Array, old
 def _request(mac: "Mac", packet: Packet, sensing: Sensing, width: int, deadline: int, is_periodic: bool) -> Request:
     phy, settings, decision, now = mac.phy.settings, mac.settings, mac.decision, mac.context.medium.slot
     first_slot = phy.pool.logical(min(now + (settings.t1_slots or 1), deadline))
-    stride, starts = start_grid(phy.subchannel_count, width, settings)
+    stride = width if settings.aligned_starts else 1
     return Request(
         sensing,
         first_slot,
-        (phy.pool.logical(deadline + 1) - first_slot, starts),
+        (phy.pool.logical(deadline + 1) - first_slot, (phy.subchannel_count - width) // stride + 1),
         width,
         stride,
         decision.rri_ms if is_periodic else 0,

@@ -1,11 +1,15 @@
 """One node's view of the channel's past."""
 
+import functools
+from collections.abc import Sequence
+
 import numpy as np
 
 from v2xstack.core.arrays import Array, from_db, read_only
 from v2xstack.core.errors import V2xError
 from v2xstack.medium import history
 from v2xstack.medium.medium import Medium
+from v2xstack.radio.pool import Pool
 from v2xstack.stack.settings import MacSettings
 
 
@@ -23,7 +27,6 @@ class Sensing:
         "_medium",
         "_now",
         "_power_mw",
-        "_resources",
         "_seat",
         "phy",
         "window_ms",
@@ -35,7 +38,6 @@ class Sensing:
         self._medium, self._seat, self._now, self._mac = medium, seat, medium.slot, mac
         self._first_slot = max(joined_slot, medium.history_start, self._now - self.window_ms * self.phy.slots_per_ms)
         self._power_mw: Array | None = None
-        self._resources: tuple[int, Array] | None = None
 
     @property
     def now_slot(self) -> int:
@@ -62,7 +64,7 @@ class Sensing:
     def cbr(self) -> float | None:
         """The share of monitored (slot, subchannel) cells of the last 100 ms that were busy."""
         recent_mw = self.power_mw[-self.phy.pool.logical_period(100) :]
-        share = history.busy_share(recent_mw, self._medium.constants["busy_mw"])
+        share = history.busy_share(recent_mw, float(self._medium.state.constants.busy_mw))
         return share if share >= 0 else None
 
     def scis(self, last_ms: int | None = None) -> Array:
@@ -98,22 +100,20 @@ class Sensing:
         history.fold(self.power_mw, period, first_slot - self.now_slot, width, stride, mean_mw, missed)
         return mean_mw, missed
 
-    def free_share(self, rri_ms: int, threshold_dbm: float, width: int) -> float:
-        """The share of an RRI's candidates that were monitored and are under the threshold."""
-        if self._resources is None or self._resources[0] != width:
-            stride, starts = start_grid(self.phy.subchannel_count, width, self._mac)
-            resources_mw = np.empty((starts, len(self.power_mw)), np.float32)
-            history.sum_resources(self.power_mw, width, stride, resources_mw)
-            self._resources = width, resources_mw
-        period = self.phy.pool.logical_period(rri_ms if rri_ms <= self.window_ms else 100)
-        return history.free_share(self._resources[1], period, self.total_power_mw(threshold_dbm, width))
+    def free_shares(self, rris_ms: Sequence[float], threshold_dbm: float, width: int) -> Array:
+        """For each RRI, the share of its candidates that were monitored and are under the threshold."""
+        periods = _periods(self.phy.pool, rris_ms if isinstance(rris_ms, range) else tuple(rris_ms), self.window_ms)
+        stride = width if self._mac.aligned_starts else 1
+        return history.free_shares(self.power_mw, periods, width, stride, self.total_power_mw(threshold_dbm, width))
 
     def _check_is_current(self) -> None:
         if self._medium.slot != self._now:
             raise StaleObservationError
 
 
-def start_grid(subchannels: int, width: int, mac: MacSettings) -> tuple[int, int]:
-    """The distance between starting subchannels, and their number."""
-    stride = width if mac.aligned_starts else 1
-    return stride, (subchannels - width) // stride + 1
+@functools.lru_cache(maxsize=1024)
+def _periods(pool: Pool, rris_ms: Sequence[float], window_ms: int) -> Array:
+    """The logical slots between a candidate's occurrences. Where the history is shorter than the RRI, 100 ms."""
+    if not all(rri_ms >= 1 for rri_ms in rris_ms):
+        raise ValueError(f"a free share needs RRIs of at least 1 ms, not {rris_ms!r}")
+    return np.array([pool.logical_period(round(rri_ms) if rri_ms <= window_ms else 100) for rri_ms in rris_ms], int)

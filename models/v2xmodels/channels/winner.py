@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from v2xstack import Channel, Links, setting
+from v2xstack import Channel, Links, compiled, setting
 
 Floats = NDArray[np.float32]
 _LIGHT_MPS = 3e8
@@ -39,9 +39,8 @@ class WinnerB1(Channel):
         height_m, log_ghz = self.antenna_height_m - 1, math.log10(self.carrier_ghz)
         breakpoint_m = 4 * height_m**2 * self.carrier_ghz * 1e9 / _LIGHT_MPS
         log_m = np.log10(np.maximum(distance_m, _NEAREST_M))
-        near_db = 22.7 * log_m + (27 + 20 * log_ghz)
-        far_db = 40 * log_m + (7.56 - 34.6 * math.log10(height_m) + 2.7 * log_ghz)
-        loss_db: Floats = np.where(distance_m < breakpoint_m, near_db, far_db)
+        near_db, far_db = 27 + 20 * log_ghz, 7.56 - 34.6 * math.log10(height_m) + 2.7 * log_ghz
+        loss_db = _two_slopes_db(log_m, math.log10(breakpoint_m), near_db, far_db)
         if self.free_space_floor:
             loss_db = np.maximum(loss_db, 20 * log_m + (46.4 + 20 * math.log10(self.carrier_ghz / 5)))
         return loss_db
@@ -51,3 +50,11 @@ class WinnerB1(Channel):
         extra_db = 17.3 + 3 * math.log10(self.carrier_ghz) + slope * (10 * np.log10(across_m) - 12.5)
         loss_db: Floats = self._line_of_sight_db(along_m) + extra_db
         return loss_db
+
+
+@compiled
+def _two_slopes_db(log_m: Floats, log_breakpoint_m: float, near_db: float, far_db: float) -> Floats:
+    loss_db = np.empty_like(log_m)
+    for link in range(log_m.size):
+        loss_db[link] = 22.7 * log_m[link] + near_db if log_m[link] < log_breakpoint_m else 40 * log_m[link] + far_db
+    return loss_db

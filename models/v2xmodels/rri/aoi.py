@@ -11,7 +11,7 @@ INCR, SAME, DECR = 1, 0, -1
 _ACTIONS = {INCR: "INCR", SAME: "SAME", DECR: "DECR"}
 
 
-@attrs.define(kw_only=True)
+@attrs.define(kw_only=True, on_setattr=attrs.setters.NO_OP)
 class AoiRri(AdaptiveRri):
     """AoI-RRI: keep moving the RRI the way that lowered the local age, and back off when congested."""
 

@@ -23,9 +23,9 @@ class ChRri(AdaptiveRri):
         if held := self.held(obs):
             return held
         threshold_dbm, needed = obs.base_threshold_dbm, obs.min_free_share
+        rris_ms = range(self.min_rri_ms, self.max_rri_ms + 1, self.delta_ms)
         while threshold_dbm <= _HIGHEST_THRESHOLD_DBM:
-            for rri_ms in range(self.min_rri_ms, self.max_rri_ms + 1, self.delta_ms):
-                free_share = obs.free_share(rri_ms, threshold_dbm)
+            for rri_ms, free_share in zip(rris_ms, obs.free_shares(rris_ms, threshold_dbm), strict=True):
                 if free_share >= needed:
                     obs.log(free_share=free_share, threshold_dbm=threshold_dbm)
                     return Decision(rri_ms, threshold_dbm, reason="the shortest RRI with enough free candidates")
