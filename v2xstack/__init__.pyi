@@ -2,12 +2,17 @@ from .core.compiling import compiled
 from .core.errors import InputFileError, PluginError, SettingError, V2xError, V2xWarning
 from .core.files import open_text
 from .core.settings import setting
+from .experiments.running import run_sweep
+from .experiments.statistics import Estimate
+from .experiments.sweep import Comparison, Sweep
 from .medium.settings import AgeCost, MediumSettings, MetricSettings
 from .metrics.result import Metrics, Result
 from .radio.channel import Channel, Links
 from .radio.error_model import ErrorModel
 from .radio.mobility import Mobility, Positions
 from .radio.settings import PhySettings, TransportBlock
+from .reports.report import write_report
+from .reproduction.paper import reproduce
 from .simulation.scenario import Scenario
 from .simulation.simulation import Simulation
 from .stack.app import App, Packet, Reception
@@ -27,8 +32,10 @@ __all__ = [
     "App",
     "Candidates",
     "Channel",
+    "Comparison",
     "Decision",
     "ErrorModel",
+    "Estimate",
     "InputFileError",
     "Links",
     "Mac",
@@ -56,11 +63,15 @@ __all__ = [
     "SettingError",
     "Simulation",
     "Stack",
+    "Sweep",
     "TransportBlock",
     "V2xError",
     "V2xWarning",
     "check_rri",
     "compiled",
     "open_text",
+    "reproduce",
+    "run_sweep",
     "setting",
+    "write_report",
 ]

@@ -10,12 +10,13 @@ from typing import Annotated, Any
 
 import typer
 
-from v2xstack.cli import run
+from v2xstack.cli import run, sweep
 from v2xstack.core.errors import PluginError, V2xError, V2xWarning
 
 USER_MISTAKE = 2
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(run.run)
+for command in (run.run, sweep.sweep, sweep.reproduce, sweep.report):
+    app.command()(command)
 
 
 def _print_version(is_asked: bool) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -35,9 +36,9 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
-    """Yields a function of (done, total). The bar shows only on a terminal."""
+    """Yields a function of (done, total). Off a terminal, the bar becomes a line every ten seconds."""
     if not sys.stderr.isatty():
-        yield lambda done, total: None
+        yield _ProgressLines(label)
         return
     from rich.console import Console
     from rich.progress import Progress
@@ -45,3 +46,17 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
         task = progress.add_task(label, total=None)
         yield lambda done, total: progress.update(task, completed=done, total=total)
+
+
+class _ProgressLines:
+    def __init__(self, label: str) -> None:
+        self._label = label
+        self._started_s = self._shown_s = time.monotonic()
+
+    def __call__(self, done: float, total: float) -> None:
+        now_s = time.monotonic()
+        if not done:
+            self._started_s = now_s
+        elif now_s - self._shown_s >= 10:
+            self._shown_s, left_s = now_s, (now_s - self._started_s) * (total - done) / done
+            print(f"{self._label}: {done:g} of {total:g}, about {left_s:.0f} s left", file=sys.stderr)

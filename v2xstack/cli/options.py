@@ -33,12 +33,12 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
     return values
 
 
-def scenario_from(file: Path | None, preset: str | None, sets: list[str] | None, flags: dict[str, Any]) -> "Scenario":
+def scenario_from(file: Path | None, preset: str | None, sets: dict[str, str], flags: dict[str, Any]) -> "Scenario":
     """`flags` are the options that stand for one setting each, by key; None where not given."""
     from v2xstack.simulation.scenario import Scenario
 
     settings: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
-    for key, value in assignments("--set", sets).items():
+    for key, value in sets.items():
         if key.removesuffix(".model") in settings:
             raise SettingError(f"{key} is given twice: by --set and by its own option")
         settings[key] = value

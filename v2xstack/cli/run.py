@@ -35,7 +35,7 @@ def run(
     flags |= {"duration_s": duration, "warmup_s": warmup, "seed": seed}
     # What a plugin prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):
-        scenario = options.scenario_from(scenario_file, preset, sets, flags)
+        scenario = options.scenario_from(scenario_file, preset, options.assignments("--set", sets), flags)
         if out:
             prepare_folder(out, None if overwrite else scenario.to_dict())
         with progress_bar("Simulating") as show:

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import gzip
 import io
+import json
 import os
 import uuid
 import zlib
@@ -11,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from v2xstack.core.errors import InputFileError
+from v2xstack.core.errors import InputFileError, SettingError
 
 PathLike = str | os.PathLike[str]
 _MARKS = (
@@ -65,6 +66,7 @@ def _encoding(head: bytes) -> str:
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` only once all of it is on the disk."""
     target = Path(path)
+    make_folder(target.parent)
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex}.tmp")
     try:
         with open(draft, "wb") as stream:
@@ -79,6 +81,30 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as stream:
         stream.write(text.encode())
+
+
+def make_folder(folder: PathLike) -> None:
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
+        raise SettingError(f"cannot create the folder {folder}: {error.strerror}") from None
+
+
+def write_json(path: PathLike, values: dict[str, Any]) -> None:
+    write_text(path, json.dumps(values, allow_nan=False))
+
+
+def read_json(path: PathLike, what: str, newest_format: int) -> dict[str, Any]:
+    """One of our stored JSON files."""
+    with open_text(path) as stream:
+        try:
+            values = json.load(stream)
+        except json.JSONDecodeError as error:
+            raise InputFileError(f"{path}, line {error.lineno}: not a whole {what}: {error.msg}") from None
+    if not isinstance(values, dict) or "format_version" not in values:
+        raise InputFileError(f"{path}: not a v2xstack {what}")
+    check_format(path, what, values["format_version"], newest_format)
+    return values
 
 
 def check_format(path: PathLike, what: str, found: object, newest: int) -> None:

@@ -2,18 +2,20 @@
 
 import functools
 import importlib.metadata
-import json
 import platform
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from v2xstack.core.errors import InputFileError, SettingError
-from v2xstack.core.files import PathLike, check_format, open_text, write_text
+from v2xstack.core.files import PathLike, make_folder, read_json, write_json
 from v2xstack.core.tables import write_csv
 from v2xstack.metrics.measures import Row, pooled_metrics
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 RESULT_FORMAT = 1
 RESULT_FILE = "result.json"
@@ -80,6 +82,15 @@ class Result(Metrics):
         sums = {name: sum(column[index] for index in indices) for name, column in self._node_sums.items()}
         return Metrics(**pooled_metrics(sums, self._slot_ms))
 
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """Age and RRI over time, PDR by distance and the RRIs in use. With a path, the figure is saved too."""
+        from v2xstack.figures import charts, single_run
+
+        figure = single_run.overview(self.over_time, self.pdr_by_distance, self.rri_distribution, self.warmup_s)
+        if path:
+            charts.save(figure, path)
+        return figure
+
     def scalars(self) -> Row:
         """Every metric that is one number."""
         return {name: value for name, value in self.to_dict().items() if not isinstance(value, list | dict)}
@@ -90,42 +101,32 @@ class Result(Metrics):
         kept = {name: value for name, value in values.items() if complete or name not in _NOT_IN_SUMMARY}
         return {"format_version": RESULT_FORMAT, **kept}
 
-    @classmethod
-    def from_dict(cls, values: Any, source: PathLike = "result") -> "Result":
-        """The inverse of `to_dict(complete=True)`."""
-        if not isinstance(values, dict) or "format_version" not in values:
-            raise InputFileError(f"{source}: not a v2xstack result")
-        check_format(source, "result", values["format_version"], RESULT_FORMAT)
-        try:
-            return cls(**{field.alias: values[field.alias] for field in attrs.fields(cls)})
-        except KeyError as error:
-            raise InputFileError(f"{source}: not a complete result; it lacks {error}") from None
-
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write result.json, which holds everything, and each table as CSV."""
         prepare_folder(folder, None if overwrite else self.settings)
         for table in _TABLES:
             rows = [{**row, "format_version": RESULT_FORMAT} for row in getattr(self, table)]
             write_csv(Path(folder, f"{table}.csv"), rows)
-        write_text(Path(folder, RESULT_FILE), json.dumps(self.to_dict(complete=True), allow_nan=False))
+        write_json(Path(folder, RESULT_FILE), self.to_dict(complete=True))
 
     @classmethod
     def load(cls, folder: PathLike) -> "Result":
         """Open what `save` or `--out` wrote."""
         path = Path(folder, RESULT_FILE) if Path(folder).is_dir() else Path(folder)
-        with open_text(path) as stream:
-            try:
-                return cls.from_dict(json.load(stream), path)
-            except json.JSONDecodeError as error:
-                raise InputFileError(f"{path}, line {error.lineno}: not a whole result: {error.msg}") from None
+        values = read_json(path, "result", RESULT_FORMAT)
+        try:
+            return cls(**{name: values[name] for name in _field_names()})
+        except KeyError as error:
+            raise InputFileError(f"{path}: not a complete result; it lacks {error}") from None
+
+
+def _field_names() -> list[str]:
+    return [field.name.lstrip("_") for field in attrs.fields(Result)]
 
 
 def prepare_folder(folder: PathLike, settings: dict[str, Any] | None) -> None:
     """Create a result folder. Unless `settings` is None, refuse one that holds a run with others."""
-    try:
-        Path(folder).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise SettingError(f"cannot create the folder {folder}: {error.strerror}") from None
+    make_folder(folder)
     if settings is not None and Path(folder, RESULT_FILE).exists() and Result.load(folder).settings != settings:
         raise SettingError(f"{folder} holds a run with other settings; choose another folder, or --overwrite")
 

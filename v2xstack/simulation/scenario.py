@@ -1,14 +1,14 @@
 """A whole run as validated settings: the same from Python, a TOML file and `--set`."""
 
+import copy
 import functools
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
 
 from v2xstack.core import registry, specs
-from v2xstack.core.errors import SettingError, V2xWarning, unknown_name
+from v2xstack.core.errors import SettingError, unknown_name
 from v2xstack.core.files import PathLike
 from v2xstack.core.settings import setting
 from v2xstack.core.specs import Spec
@@ -77,6 +77,12 @@ class Scenario:
         """A copy with changes. Naming another model drops the parameters of the old one."""
         return self._of(merged(self._values, settings))
 
+    def with_seed(self, seed: int) -> "Scenario":
+        """A copy that shares the models, so no file is read again."""
+        scenario, seed = copy.copy(self), RunSettings(seed=seed).seed
+        scenario._values, scenario._resolved = self._values | {"seed": seed}, self._resolved | {"seed": seed}
+        return scenario
+
     def to_dict(self) -> dict[str, Any]:
         """Every setting as resolved, nested as in a scenario file."""
         return specs.plain(self._resolved)  # type: ignore[no-any-return]
@@ -114,9 +120,6 @@ class Scenario:
     def finish(self, simulation: Simulation, *, progress: Callable[[float], object] | None = None) -> Result:
         """Run a simulation from `build`, to which only listeners were added, to the end."""
         return attrs.evolve(simulation.run(self.duration_s, progress=progress), settings=self.to_dict())
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _unpickle, (self._values,)
 
     @classmethod
     def _of(cls, values: dict[str, Any]) -> "Scenario":
@@ -203,9 +206,3 @@ def _section(name: str, kind: Any, values: Mapping[str, Any]) -> Any:
         return kind(**{key: values[prefix + key] for key in attrs.fields_dict(kind) if prefix + key in values})
     except SettingError as error:
         raise SettingError(f"{prefix}{error}") from None
-
-
-def _unpickle(values: dict[str, Any]) -> Scenario:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", V2xWarning)  # they were given when the scenario was made
-        return Scenario._of(values)

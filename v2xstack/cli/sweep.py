@@ -1,0 +1,105 @@
+"""`v2xstack sweep`, `reproduce` and `report`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from v2xstack.cli import options
+from v2xstack.cli.display import print_json, print_table, progress_bar
+from v2xstack.core.errors import SettingError
+
+if TYPE_CHECKING:
+    from v2xstack.experiments.sweep import Sweep
+    from v2xstack.reports.page import Table
+
+Out = Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder. Only what it lacks is run.")]
+Trials = Annotated[int, typer.Option(metavar="N", help="Seeds for each point.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes; all cores by default.")]
+Cluster = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Redo = Annotated[bool, typer.Option("--redo", help="Set aside stored runs that no longer match, and redo them.")]
+RUNS_FAILED = 1
+
+
+def sweep(
+    out: Out,
+    trials: Trials,
+    scenario_file: options.ScenarioFile = None,
+    preset: options.Preset = None,
+    rri: Annotated[list[str] | None, typer.Option(metavar="SPEC", help="An RRI policy. Repeatable.")] = None,
+    selector: options.Selector = None,
+    density: Annotated[list[float] | None, typer.Option(metavar="N", help="Vehicles per km. Repeatable.")] = None,
+    duration: options.Duration = None,
+    warmup: options.Warmup = None,
+    seed: options.Seed = None,
+    sets: options.Set = None,
+    vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B", help="Any setting as an axis.")] = None,
+    jobs: Jobs = None,
+    cluster: Cluster = None,
+    redo: Redo = False,
+    as_json: options.Json = False,
+) -> None:
+    """Run every combination of some settings, with the same seeds for each."""
+    from v2xstack.core.settings import split_items
+    from v2xstack.experiments.running import run_sweep
+    from v2xstack.reports.tables import summary_table
+
+    axes: dict[str, list[Any]] = {
+        key: values for key, values in (("rri", rri), (options.DENSITY_KEY, density)) if values
+    }
+    flags = {"selector": selector, "duration_s": duration, "warmup_s": warmup, "seed": seed}
+    fixed = options.assignments("--set", sets)
+    for key, values in options.assignments("--vary", vary).items():
+        if key in axes or flags.get(key) is not None:
+            raise SettingError(f"{key} is given twice: by --vary and by its own option")
+        axes[key] = split_items(values)
+    for key in list(fixed):
+        if key in axes:
+            raise SettingError(f"{key} is given twice: by --set and as an axis")
+        # A parameter of a model that varies must be applied after the model, so it is an axis of one value.
+        if key.partition(".")[0] in axes:
+            axes[key] = [fixed.pop(key)]
+    with contextlib.redirect_stdout(sys.stderr), progress_bar("Runs") as show:
+        scenario = options.scenario_from(scenario_file, preset, fixed, flags)
+        done = run_sweep(scenario, axes, trials=trials, out=out, jobs=jobs, executor=cluster, redo=redo, progress=show)
+    if as_json:
+        print_json({"out": str(out), "runs": len(done.rows()), "summary": done.summary(), "failures": done.failures})
+    else:
+        _print(summary_table(done))
+        print(f"\nStored in {out}. For figures: v2xstack report {out}")
+    _exit_if_failed(done, out)
+
+
+def reproduce(out: Out, trials: Trials = 10, jobs: Jobs = None, cluster: Cluster = None, redo: Redo = False) -> None:
+    """Run the paper's study, draw its figures and judge its claims."""
+    from v2xstack.reproduction import paper
+    from v2xstack.reproduction.claims import claims_table
+
+    with progress_bar("Runs") as show:
+        done = paper.reproduce(out, trials=trials, jobs=jobs, executor=cluster, redo=redo, progress=show)
+    _exit_if_failed(done, out)
+    _print(claims_table(done))
+    print(f"\nReport: {out / 'report.html'}")
+
+
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A sweep's folder.")]) -> None:
+    """Write a sweep's report.html, and its figures as PNG and PDF."""
+    from v2xstack.reports.report import write_report
+
+    print(f"Report: {write_report(folder)}")
+
+
+def _print(table: "Table") -> None:
+    print_table(table.title, table.columns, table.rows, text_columns=table.text_columns)
+
+
+def _exit_if_failed(done: "Sweep", out: Path) -> None:
+    if failures := done.failures:
+        print(
+            f"error: {len(failures)} run(s) failed; failed.csv under {out} has their tracebacks. "
+            f"The first, with seed {failures[0]['seed']}: {failures[0]['error']}",
+            file=sys.stderr,
+        )
+        raise typer.Exit(RUNS_FAILED)

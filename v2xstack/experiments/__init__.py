@@ -1,0 +1,1 @@
+"""Sweeps: many runs, stored as they end, with statistics over trials."""

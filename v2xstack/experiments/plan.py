@@ -1,0 +1,116 @@
+"""From axes to the list of runs."""
+
+import hashlib
+import itertools
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from v2xstack.core import specs
+from v2xstack.core.errors import SettingError
+from v2xstack.core.settings import convert
+from v2xstack.experiments.fingerprints import fingerprint
+from v2xstack.simulation.scenario import MODEL_BASES, Scenario, flattened
+
+DENSITY = "density_per_km"
+MAX_RUNS = 200_000
+_DENSITY_KEY = f"mobility.{DENSITY}"
+
+
+class Job(NamedTuple):
+    """One run. `point` has its value on each axis, by column name."""
+
+    point: dict[str, Any]
+    seed: int
+    scenario: Scenario
+    code: dict[str, str]
+    modules: list[Any]
+
+    @property
+    def name(self) -> str:
+        return run_name(self.point, self.seed)
+
+    def record(self) -> dict[str, Any]:
+        """What is stored of a run, whether it succeeds or not."""
+        return {"point": self.point, "seed": self.seed, "settings": self.scenario.to_dict(), "code": self.code}
+
+    def payload(self) -> bytes:
+        """The scenario with the user's own code inside, for a worker that has neither files nor script."""
+        by_value = [m for m in self.modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+        for module in by_value:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            return bytes(cloudpickle.dumps(self.scenario))
+        except Exception as error:
+            raise SettingError(f"the models of {self.point} cannot be sent to a worker: {error}; use jobs=1") from None
+        finally:
+            for module in by_value:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+class Plan(NamedTuple):
+    axes: dict[str, list[Any]]  # by column name
+    base: dict[str, Any]  # the settings that no axis touches, under dotted keys
+    jobs: list[Job]
+
+
+def run_name(point: Mapping[str, Any], seed: int) -> str:
+    return f"{hashlib.blake2b(json.dumps(point, sort_keys=True).encode(), digest_size=8).hexdigest()}-{seed}"
+
+
+def make_plan(scenario: Scenario, axes: Mapping[str, Sequence[Any]], trials: int) -> Plan:
+    """Every run's settings are checked here, before the first one starts."""
+    given = {_DENSITY_KEY if key == DENSITY else key.removesuffix(".model"): values for key, values in axes.items()}
+    count = convert("trials", trials, int)
+    if count < 1:
+        raise SettingError(f"trials = {trials}: must be at least 1")
+    for key, values in given.items():
+        if key == "seed":
+            raise SettingError("the seed is no axis: trials use the scenario's seed and those after it")
+        if isinstance(values, str) or not hasattr(values, "__len__") or len(values) == 0:
+            raise SettingError(f"the axis {key} needs a list of values, not {values!r}")
+        count *= len(values)
+    if count > MAX_RUNS:
+        raise SettingError(f"this sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
+    base, jobs = scenario.to_dict(), []
+    for values in itertools.product(*given.values()):
+        changes = dict(zip(given, values, strict=True))
+        varied = scenario.with_settings(changes)
+        point, (code, modules) = _point(varied, changes), fingerprint(varied)
+        seeds = range(base["seed"], base["seed"] + int(trials))
+        jobs += [Job(point, seed, varied.with_seed(seed), code, modules) for seed in seeds]
+    seen: set[str] = set()
+    for job in jobs:
+        if job.name in seen:
+            raise SettingError(f"two points of this sweep are both {job.point}; give each value once")
+        seen.add(job.name)
+    columns = {name: _distinct([job.point[name] for job in jobs]) for name in jobs[0].point}
+    on_axis = {"seed", "rri", _DENSITY_KEY, *given}
+    rest = {key: value for key, value in flattened(base).items() if not {key, key.partition(".")[0]} & on_axis}
+    return Plan(columns, rest, jobs)
+
+
+def _point(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A SPEC stands as it was typed; any other value as it was resolved, so that 60 and "60.0" agree."""
+    resolved = flattened(scenario.to_dict())
+    point = {"rri": specs.spec_text(scenario.model("rri")), DENSITY: resolved.get(_DENSITY_KEY)}
+    for key, value in changes.items():
+        if key in MODEL_BASES:
+            point[key] = value.strip() if isinstance(value, str) else specs.spec_text(scenario.model(key))
+        elif key != _DENSITY_KEY:
+            point[key] = resolved[key]
+    if "rri" not in changes and any(key.startswith("rri.") for key in changes):
+        point["rri"] = resolved["rri"]
+    return {key: _cell(value) for key, value in point.items()}
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return json.dumps(value, separators=(",", ":")) if isinstance(value, list) else value
+
+
+def _distinct(values: Sequence[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))

@@ -1,0 +1,52 @@
+"""Running a sweep."""
+
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from v2xstack.core.errors import SettingError
+from v2xstack.core.files import PathLike
+from v2xstack.experiments.plan import make_plan
+from v2xstack.experiments.store import Record, Store
+from v2xstack.experiments.sweep import Sweep
+from v2xstack.experiments.workers import outcomes
+from v2xstack.simulation.scenario import Scenario
+
+
+def run_sweep(
+    scenario: Scenario,
+    axes: Mapping[str, Sequence[Any]],
+    *,
+    trials: int,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    executor: Any = None,
+    redo: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> Sweep:
+    """Run every combination of the axes' values, with the scenario's seed and the `trials - 1` after it.
+
+    With `out`, each run is stored as it ends, and only missing or failed runs are done. Runs use `jobs`
+    processes (all cores by default), or `executor`: an Executor, a Dask client or a scheduler's address.
+    A run that raises does not stop the others: see `Sweep.failures`. `progress` gets (done, to do).
+    """
+    if jobs is not None and (jobs < 1 or executor is not None):
+        raise SettingError(f"jobs = {jobs}: must be at least 1, and cannot be given with a cluster or executor")
+    plan, store = make_plan(scenario, axes, trials), Store(out) if out is not None else None
+    with store.locked() if store else contextlib.nullcontext():
+        all_axes, records = store.adopt(plan, redo) if store else (plan.axes, dict[str, Record]())
+        # Trial by trial: the time left is then estimated well, and a stopped sweep has whole pairs.
+        missing = sorted((job for job in plan.jobs if "result" not in records.get(job.name, ())), key=lambda j: j.seed)
+        if progress:
+            progress(0, len(missing))
+        with contextlib.closing(outcomes(missing, jobs, executor)) as finished:
+            for done, (job, outcome) in enumerate(finished, start=1):
+                records[job.name] = job.record() | outcome
+                if store:
+                    store.write(job.name, records[job.name])
+                if progress:
+                    progress(done, len(missing))
+        sweep = Sweep(all_axes, records.values())
+        if store:
+            sweep.write_tables(store.folder)
+    return sweep

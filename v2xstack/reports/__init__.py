@@ -1,0 +1,1 @@
+"""A sweep as one HTML page, with its figures as files."""

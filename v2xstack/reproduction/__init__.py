@@ -1,0 +1,1 @@
+"""The whole paper: its sweep, its worked example, two yardsticks and a verdict on each claim."""
