@@ -7,6 +7,7 @@ from .experiments.statistics import Estimate
 from .experiments.sweep import Comparison, Sweep
 from .medium.settings import AgeCost, MediumSettings, MetricSettings
 from .metrics.result import Metrics, Result
+from .plugins.contract import check_plugin
 from .radio.channel import Channel, Links
 from .radio.error_model import ErrorModel
 from .radio.mobility import Mobility, Positions
@@ -26,6 +27,8 @@ from .stack.selector import Candidates, Request, ResourceSelector
 from .stack.sensing import Sensing
 from .stack.settings import MacSettings
 from .stack.stack import Stack
+from .traces.reader import Trace
+from .traces.writer import TraceWriter
 
 __all__ = [
     "AgeCost",
@@ -64,9 +67,12 @@ __all__ = [
     "Simulation",
     "Stack",
     "Sweep",
+    "Trace",
+    "TraceWriter",
     "TransportBlock",
     "V2xError",
     "V2xWarning",
+    "check_plugin",
     "check_rri",
     "compiled",
     "open_text",

@@ -4,6 +4,7 @@ from typing import Any
 
 # Every model's defaults are the paper's, so naming the models is enough.
 PAPER: dict[str, Any] = {
+    "description": "The paper's highway, radio and SPS. The default.",
     "rri": "fixed",
     "selector": "energy-sps",
     "app": "periodic",

@@ -2,21 +2,22 @@
 
 import os
 import sys
-import traceback
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from v2xstack.cli import run, sweep
+from v2xstack.cli import plugins, run, sweep, trace
+from v2xstack.cli.display import print_plugin_traceback
 from v2xstack.core.errors import PluginError, V2xError, V2xWarning
 
 USER_MISTAKE = 2
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (run.run, sweep.sweep, sweep.reproduce, sweep.report):
     app.command()(command)
+app.add_typer(trace.app, name="trace")
+app.add_typer(plugins.app, name="plugins")
 
 
 def _print_version(is_asked: bool) -> None:
@@ -51,22 +52,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except V2xError as error:
             if isinstance(error, PluginError) and error.__cause__:
-                print(plugin_traceback(error.__cause__), end="", file=sys.stderr)
+                print_plugin_traceback(error.__cause__)
             print(f"error: {error}", file=sys.stderr)
             sys.exit(USER_MISTAKE)
         except OSError as error:
             print(f"error: {error}", file=sys.stderr)
             sys.exit(1)
-
-
-def plugin_traceback(error: BaseException) -> str:
-    """The traceback from the first frame that is not the framework's; empty if all of them are."""
-    framework, frames = str(Path(__file__).parents[1]) + os.sep, error.__traceback__
-    while frames and frames.tb_frame.f_code.co_filename.startswith(framework):
-        frames = frames.tb_next
-    if frames is None and not isinstance(error, SyntaxError):
-        return ""
-    return "".join(traceback.format_exception(type(error), error, frames))
 
 
 class _WarningPrinter:

@@ -2,14 +2,26 @@
 
 import contextlib
 import json
+import os
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 
 def print_json(values: Any) -> None:
     print(json.dumps(values, allow_nan=False))
+
+
+def print_plugin_traceback(error: BaseException) -> None:
+    """From the first frame that is not the framework's, if there is one."""
+    framework, frames = str(Path(__file__).parents[1]) + os.sep, error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename.startswith(framework):
+        frames = frames.tb_next
+    if frames or isinstance(error, SyntaxError):
+        traceback.print_exception(type(error), error, frames)
 
 
 def number(value: float | None, digits: int = 1) -> str:

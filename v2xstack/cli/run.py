@@ -9,6 +9,7 @@ import typer
 
 from v2xstack.cli import options
 from v2xstack.cli.display import number, print_json, print_table, progress_bar
+from v2xstack.core.errors import SettingError
 
 if TYPE_CHECKING:
     from v2xstack.metrics.result import Result
@@ -24,6 +25,12 @@ def run(
     warmup: options.Warmup = None,
     seed: options.Seed = None,
     sets: options.Set = None,
+    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="Write events as JSON Lines, or .gz.")] = None,
+    trace_level: Annotated[str | None, typer.Option(metavar="LEVEL", help="decisions, packets or links.")] = None,
+    trace_node: Annotated[list[str] | None, typer.Option(metavar="N", help="Only this node. Repeatable.")] = None,
+    trace_event: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this event. Repeatable.")] = None,
+    trace_start: Annotated[float | None, typer.Option(metavar="S", help="Trace from this time.")] = None,
+    trace_end: Annotated[float | None, typer.Option(metavar="S", help="Trace up to this time.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Store the result in this folder.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")] = False,
     as_json: options.Json = False,
@@ -33,13 +40,19 @@ def run(
 
     flags = {"rri": rri, "selector": selector, options.DENSITY_KEY: density}
     flags |= {"duration_s": duration, "warmup_s": warmup, "seed": seed}
+    given = {"level": trace_level, "nodes": trace_node or None, "events": trace_event or None}
+    filters = {
+        name: value for name, value in (given | {"from_s": trace_start, "to_s": trace_end}).items() if value is not None
+    }
+    if filters and not trace:
+        raise SettingError("the --trace-... options need --trace FILE")
     # What a plugin prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):
         scenario = options.scenario_from(scenario_file, preset, options.assignments("--set", sets), flags)
         if out:
             prepare_folder(out, None if overwrite else scenario.to_dict())
         with progress_bar("Simulating") as show:
-            result = scenario.run(progress=lambda now_s: show(now_s, scenario.duration_s))
+            result = scenario.run(progress=lambda now_s: show(now_s, scenario.duration_s), trace=trace, **filters)
     if out:
         result.save(out, overwrite=overwrite)
         scenario.save(out / "scenario.toml")

@@ -36,6 +36,9 @@ def sweep(
     seed: options.Seed = None,
     sets: options.Set = None,
     vary: Annotated[list[str] | None, typer.Option(metavar="KEY=A,B", help="Any setting as an axis.")] = None,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Trace each run's decisions to DIR/traces/.")
+    ] = None,
     jobs: Jobs = None,
     cluster: Cluster = None,
     redo: Redo = False,
@@ -63,7 +66,9 @@ def sweep(
             axes[key] = [fixed.pop(key)]
     with contextlib.redirect_stdout(sys.stderr), progress_bar("Runs") as show:
         scenario = options.scenario_from(scenario_file, preset, fixed, flags)
-        done = run_sweep(scenario, axes, trials=trials, out=out, jobs=jobs, executor=cluster, redo=redo, progress=show)
+        done = run_sweep(
+            scenario, axes, trials=trials, out=out, jobs=jobs, executor=cluster, redo=redo, trace=trace, progress=show
+        )
     if as_json:
         print_json({"out": str(out), "runs": len(done.rows()), "summary": done.summary(), "failures": done.failures})
     else:

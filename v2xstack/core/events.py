@@ -48,7 +48,7 @@ class Subscription:
         if not from_s < to_s:
             raise SettingError(f"from_s = {from_s} must be before to_s = {to_s}")
         self.events = _chosen_events(level, events)
-        self.nodes = None if nodes is None else {str(node) for node in _several(nodes)}
+        self.nodes = None if nodes is None else {str(node) for node in several(nodes)}
         self.from_s, self.to_s = from_s, to_s
         chain = [*processors, _as_one_argument]
         self.log = structlog.BoundLogger(_Sink(callback), chain, {}).info
@@ -67,6 +67,11 @@ class EventHub:
         self._scheduler = scheduler
         self.subscriptions: list[Subscription] = []
         self.wanted: set[str] = set()
+        self.horizon_s = 0.0  # where the present call of `run` ends
+
+    @property
+    def now_s(self) -> float:
+        return self._scheduler.now_us / 1e6
 
     def add(self, subscription: Subscription) -> None:
         self.subscriptions = [*self.subscriptions, subscription]
@@ -81,10 +86,10 @@ class EventHub:
         return [s for s in self.subscriptions if event in s.events and s.from_s <= to_s and from_s <= s.to_s]
 
     def emit(self, event: str, node: NodeId, **fields: Any) -> None:
-        record = {"time_s": self._scheduler.now_us / 1e6, "node": node, "layer": EVENTS[event][1], **fields}
+        record = {"event": event, "time_s": self.now_s, "node": node, "layer": EVENTS[event][1], **fields}
         for subscription in self.subscriptions:
             if subscription.accepts(event, record):
-                subscription.log(event, **record)
+                subscription.log(**record)
 
 
 class _Sink:
@@ -96,8 +101,8 @@ def _as_one_argument(_logger: Any, _method: str, record: Any) -> Any:
     return (record,), {}
 
 
-def _several(items: Any) -> Iterable[Any]:
-    return [items] if isinstance(items, str | int) else items
+def several(items: Any) -> Iterable[Any]:
+    return items if isinstance(items, Iterable) and not isinstance(items, str) else [items]
 
 
 def _chosen_events(level: Level | None, events: Iterable[str] | None) -> set[str]:
@@ -105,7 +110,7 @@ def _chosen_events(level: Level | None, events: Iterable[str] | None) -> set[str
         raise unknown_name("level", level, LEVELS)
     depth = LEVELS.index(level or ("decisions" if events is None else "links"))
     at_level = {name for name, (its_level, _) in EVENTS.items() if LEVELS.index(its_level) <= depth}
-    chosen = at_level if events is None else set(_several(events))
+    chosen = at_level if events is None else set(several(events))
     for name in sorted(chosen - at_level):
         if name not in EVENTS:
             raise unknown_name("event", name, EVENTS)

@@ -23,6 +23,10 @@ _MARKS = (
 )
 
 
+class CutOffError(InputFileError):
+    """A file ends in the middle of its compressed data, or of a character."""
+
+
 @contextlib.contextmanager
 def open_text(path: PathLike) -> Iterator[io.TextIOWrapper]:
     """Stream a user's text file: gzipped or not, UTF-8, -16 or -32, with any line ending.
@@ -35,9 +39,13 @@ def open_text(path: PathLike) -> Iterator[io.TextIOWrapper]:
             with io.TextIOWrapper(binary, encoding=_encoding(binary.peek(4)[:4])) as text:
                 yield text
     except UnicodeError as error:
+        if getattr(error, "reason", "") in ("unexpected end of data", "truncated data"):
+            raise CutOffError(f"{path}: cut off in the middle of a character") from None
         raise InputFileError(f"{path}: not UTF-8 or UTF-16 text ({error}); save it as UTF-8") from None
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputFileError(f"{path}: the gzip data is damaged or cut off ({error})") from None
+    except EOFError:
+        raise CutOffError(f"{path}: the gzip data is cut off") from None
+    except (zlib.error, gzip.BadGzipFile) as error:
+        raise InputFileError(f"{path}: the gzip data is damaged ({error})") from None
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         raise InputFileError(f"{path}: {error.strerror}") from None
 

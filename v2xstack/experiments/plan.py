@@ -27,6 +27,7 @@ class Job(NamedTuple):
     scenario: Scenario
     code: dict[str, str]
     modules: list[Any]
+    trace: str | None = None  # the name of its trace file
 
     @property
     def name(self) -> str:

@@ -41,7 +41,7 @@ def distance_figure(sweep: Sweep) -> Figure:
         pooled = [ratio_of([row["received"] for row in rows], [row["total"] for row in rows]) for rows in bins]
         return [(rows[0]["from_m"] + rows[0]["to_m"]) / 2 for rows in bins], pooled
 
-    return chart(_panels(sweep, curve), "distance_m", "pdr", bands=True)
+    return chart(_panels(sweep, curve), "distance_m", "pdr", kind="curves")
 
 
 def time_figure(sweep: Sweep, metric: str) -> Figure:
@@ -49,11 +49,11 @@ def time_figure(sweep: Sweep, metric: str) -> Figure:
         by_time = zip(*(run["over_time"][metric] for run in runs), strict=True)
         return runs[0]["over_time"]["to_s"], [mean_of(values) for values in by_time]
 
-    return chart(_panels(sweep, curve), "time_s", metric, bands=True)
+    return chart(_panels(sweep, curve), "time_s", metric, kind="curves")
 
 
 def rri_figure(sweep: Sweep) -> Figure:
-    """Histograms in bins of 5 ms, drawn as outlines. Constant RRIs are left out if any scheme adapts."""
+    """Histograms in bins of 5 ms. Constant RRIs are left out if any scheme adapts."""
     used_ms = {
         row["rri_ms"] for point in sweep.points() for run in sweep.results(point) for row in run["rri_distribution"]
     }
@@ -64,13 +64,10 @@ def rri_figure(sweep: Sweep) -> Figure:
         def share(run: Row, index: int) -> float:
             return float(sum(row["share"] for row in run["rri_distribution"] if round(row["rri_ms"] / bin_ms) == index))
 
-        edges_ms = [(index + side) * bin_ms for index in bins for side in (-0.5, -0.5, 0.5, 0.5)]
-        heights = [mean_of([share(run, index) for run in runs]) for index in bins]
-        floor = Estimate(0.0, 0.0, len(runs))
-        return edges_ms, [each for height in heights for each in (floor, height, height, floor)]
+        return [index * bin_ms for index in bins], [mean_of([share(run, index) for run in runs]) for index in bins]
 
     adaptive = {scheme_of(sweep, point) for point in sweep.points() if not point["rri"].startswith("fixed")}
-    return chart(_panels(sweep, curve, adaptive), "rri_ms", "share", bands=True)
+    return chart(_panels(sweep, curve, adaptive), "rri_ms", "share", kind="bars")
 
 
 def _schemes(sweep: Sweep) -> dict[tuple[str, str], tuple[Style, list[Row]]]:

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from v2xstack.core.errors import SettingError
@@ -22,6 +23,7 @@ def run_sweep(
     jobs: int | None = None,
     executor: Any = None,
     redo: bool = False,
+    trace: PathLike | None = None,
     progress: Callable[[int, int], object] | None = None,
 ) -> Sweep:
     """Run every combination of the axes' values, with the scenario's seed and the `trials - 1` after it.
@@ -29,18 +31,27 @@ def run_sweep(
     With `out`, each run is stored as it ends, and only missing or failed runs are done. Runs use `jobs`
     processes (all cores by default), or `executor`: an Executor, a Dask client or a scheduler's address.
     A run that raises does not stop the others: see `Sweep.failures`. `progress` gets (done, to do).
+    With `trace`, each run's decisions are written to `out`/traces/, under a name that ends in this one.
     """
     if jobs is not None and (jobs < 1 or executor is not None):
         raise SettingError(f"jobs = {jobs}: must be at least 1, and cannot be given with a cluster or executor")
+    if trace and out is None:
+        raise SettingError("the traces of a sweep need its folder: give out")
     plan, store = make_plan(scenario, axes, trials), Store(out) if out is not None else None
     with store.locked() if store else contextlib.nullcontext():
         all_axes, records = store.adopt(plan, redo) if store else (plan.axes, dict[str, Record]())
         # Trial by trial: the time left is then estimated well, and a stopped sweep has whole pairs.
-        missing = sorted((job for job in plan.jobs if "result" not in records.get(job.name, ())), key=lambda j: j.seed)
+        missing = []
+        for job in sorted(plan.jobs, key=lambda job: job.seed):
+            job = job._replace(trace=f"{job.name}-{Path(trace).name}") if trace else job
+            if "result" not in records.get(job.name, ()) or (store and job.trace and not store.has_trace(job.trace)):
+                missing.append(job)
         if progress:
             progress(0, len(missing))
         with contextlib.closing(outcomes(missing, jobs, executor)) as finished:
             for done, (job, outcome) in enumerate(finished, start=1):
+                if store and job.trace and "trace" in outcome:
+                    outcome["result"]["trace"] = store.write_trace(job.trace, outcome.pop("trace"))
                 records[job.name] = job.record() | outcome
                 if store:
                     store.write(job.name, records[job.name])

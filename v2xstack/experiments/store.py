@@ -9,7 +9,7 @@ from typing import Any
 import filelock
 
 from v2xstack.core.errors import InputFileError, SettingError, warn
-from v2xstack.core.files import PathLike, make_folder, read_json, write_json
+from v2xstack.core.files import PathLike, make_folder, read_json, replacing, write_json
 from v2xstack.experiments.plan import Plan
 from v2xstack.simulation.scenario import flattened
 
@@ -53,6 +53,15 @@ class Store:
 
     def write(self, name: str, record: Record) -> None:
         write_json(self.folder / "runs" / f"{name}.json", {"format_version": SWEEP_FORMAT, **record})
+
+    def has_trace(self, name: str) -> bool:
+        return (self.folder / "traces" / name).exists()
+
+    def write_trace(self, name: str, content: bytes) -> str:
+        """Returns its path within the folder."""
+        with replacing(self.folder / "traces" / name) as stream:
+            stream.write(content)
+        return f"traces/{name}"
 
     def adopt(self, plan: Plan, redo: bool) -> tuple[dict[str, list[Any]], dict[str, Record]]:
         """Make the folder this plan's. Returns the axes of both together, and the runs that still hold."""

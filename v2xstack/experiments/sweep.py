@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 Point = Mapping[str, Any]
 Row = dict[str, Any]
 COMPARED = ("aoi_ms", "peak_aoi_ms", "tracking_error_m", "pdr")
-_NOT_METRICS = ("seed", "compiled", "duration_s", "warmup_s")
+_NOT_METRICS = ("seed", "compiled", "duration_s", "warmup_s", "trace")
 
 
 class Comparison(NamedTuple):
@@ -125,10 +125,7 @@ class Sweep:
         from v2xstack.experiments.plots import metric_figure
         from v2xstack.figures.charts import save
 
-        figure = metric_figure(self, metric)
-        if path:
-            save(figure, path)
-        return figure
+        return save(metric_figure(self, metric), path)
 
     def write_tables(self, folder: PathLike) -> None:
         failures = [{name: value for name, value in row.items() if name != "settings"} for row in self.failures]

@@ -7,10 +7,12 @@ import os
 import pickle
 import signal
 import sys
+import tempfile
 import threading
 import time
 import traceback
 from collections.abc import Generator, Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 from v2xstack.core.errors import SettingError, V2xError
@@ -23,17 +25,20 @@ TIME_SERIES = ("to_s", "aoi_ms", "peak_aoi_ms", "tracking_error_m", "pdr", "mean
 _BYTES_IN_FLIGHT = 2**28
 
 
-def run_here(scenario: Scenario) -> Outcome:
+def run_here(scenario: Scenario, trace: str | None) -> Outcome:
+    """A trace comes back as bytes, since a worker may share no disk with the sweep."""
     try:
-        result = scenario.run()
+        with tempfile.TemporaryDirectory() if trace else contextlib.nullcontext("") as folder:
+            result = scenario.run(trace=Path(folder, trace) if trace else None)
+            traced = {"trace": Path(folder, trace).read_bytes()} if trace else {}
     except (Exception, SystemExit) as error:
         return _failed(error)
     summary = {key: value for key, value in result.to_dict().items() if key not in ("settings", "format_version")}
     summary["over_time"] = {name: [row[name] for row in result.over_time] for name in TIME_SERIES}
-    return {"result": summary}
+    return {"result": summary, **traced}
 
 
-def run_payload(payload: bytes, expected_digest: str) -> Outcome:
+def run_payload(payload: bytes, trace: str | None, expected_digest: str) -> Outcome:
     """What a worker runs."""
     try:
         if framework_digest() != expected_digest:
@@ -41,7 +46,7 @@ def run_payload(payload: bytes, expected_digest: str) -> Outcome:
         scenario = pickle.loads(payload)
     except Exception as error:
         return _failed(error)
-    return run_here(scenario)
+    return run_here(scenario, trace)
 
 
 def outcomes(jobs: Sequence[Job], processes: int | None, executor: Any) -> Generator[tuple[Job, Outcome], None, None]:
@@ -54,7 +59,7 @@ def outcomes(jobs: Sequence[Job], processes: int | None, executor: Any) -> Gener
             yield from _on(remote, queue, len(jobs), cancels=True)
             yield from ((job, _failed(V2xError("the executor broke before this run"))) for job in queue)
     elif processes == 1:
-        yield from ((job, run_here(job.scenario)) for job in jobs)
+        yield from ((job, run_here(job.scenario, job.trace)) for job in jobs)
     else:
         yield from _in_processes(jobs, processes)
 
@@ -93,7 +98,7 @@ def _on(
                     break
                 payload = queue[0].payload()
                 try:
-                    future = executor.submit(run_payload, payload, framework_digest())
+                    future = executor.submit(run_payload, payload, queue[0].trace, framework_digest())
                 except futures.BrokenExecutor:
                     is_broken = True
                     break

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib import ticker
@@ -36,6 +36,9 @@ LABELS = {
     "rri_ms": "RRI (ms)",
     "share": "Share of vehicle time",
 }
+
+
+Kind = Literal["points", "curves", "bars"]
 
 
 class Style(NamedTuple):
@@ -95,12 +98,15 @@ def tidy(axes: Axes) -> None:
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def chart(panels: Mapping[str, Sequence[Series]], x_name: str, y_name: str, *, bands: bool = False) -> Figure:
-    """One panel for each title. Intervals are error bars, or `bands` round lines that have no markers."""
+def chart(panels: Mapping[str, Sequence[Series]], x_name: str, y_name: str, *, kind: Kind = "points") -> Figure:
+    """One panel for each title. Intervals are bands round curves, and otherwise error bars."""
     figure, all_axes = grid_of(len(panels))
     for axes, (title, lines) in zip(all_axes, panels.items(), strict=True):
-        for series in lines:
-            _draw(axes, series, bands)
+        for place, series in enumerate(lines):
+            if kind == "bars":
+                _draw_bars(axes, series, place, len(lines))
+            else:
+                _draw(axes, series, bands=kind == "curves")
         axes.set_title(as_text(title), fontsize="medium")
         axes.set_xlabel(as_text(LABELS.get(x_name, x_name)))
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
@@ -121,15 +127,18 @@ def add_legend(figure: Figure, all_axes: Sequence[Axes]) -> None:
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
-def save(figure: Figure, path: PathLike) -> None:
-    """The format follows the suffix. A PDF has TrueType fonts and no date, as publishers and diffs like."""
+def save(figure: Figure, path: PathLike | None) -> Figure:
+    """Write the figure if there is a path, and return it. A PDF has TrueType fonts, for publishers."""
     import matplotlib
 
+    if path is None:
+        return figure
     kind = Path(path).suffix.lstrip(".").lower()
     if kind not in ("png", "pdf", "svg"):
         raise SettingError(f"{path}: a figure's name must end in .png, .pdf or .svg")
     with replacing(path) as stream, matplotlib.rc_context({"pdf.fonttype": 42}):
         figure.savefig(stream, format=kind, dpi=150, metadata={"CreationDate": None} if kind == "pdf" else None)
+    return figure
 
 
 def _draw(axes: Axes, series: Series, bands: bool) -> None:
@@ -147,6 +156,16 @@ def _draw(axes: Axes, series: Series, bands: bool) -> None:
             axes.errorbar(x, y, margin, fmt="none", ecolor=style.colour, capsize=2, elinewidth=0.9)
     if is_named:
         axes.tick_params("x", labelrotation=20)
+
+
+def _draw_bars(axes: Axes, series: Series, place: int, count: int) -> None:
+    """Side by side within each bin."""
+    width = 0.85 * (series.x[1] - series.x[0] if len(series.x) > 1 else 1) / count
+    x = np.array(series.x) + (place - (count - 1) / 2) * width
+    margin = np.nan_to_num(np.array(series.margin or 0, float))
+    hatch = ("", "///", "...", "xxx", "---")[_DASHES.index(series.style.dashes)]
+    look: dict[str, Any] = {"color": series.style.colour, "hatch": hatch, "error_kw": {"elinewidth": 0.7}}
+    axes.bar(x, np.array(series.y, float), width, yerr=margin, label=as_text(series.label), **look)
 
 
 def _scale(axes: Axes, y_name: str, values: Sequence[float]) -> None:

@@ -87,9 +87,7 @@ class Result(Metrics):
         from v2xstack.figures import charts, single_run
 
         figure = single_run.overview(self.over_time, self.pdr_by_distance, self.rri_distribution, self.warmup_s)
-        if path:
-            charts.save(figure, path)
-        return figure
+        return charts.save(figure, path)
 
     def scalars(self) -> Row:
         """Every metric that is one number."""

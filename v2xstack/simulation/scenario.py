@@ -1,5 +1,6 @@
 """A whole run as validated settings: the same from Python, a TOML file and `--set`."""
 
+import contextlib
 import copy
 import functools
 from collections.abc import Callable, Iterator, Mapping
@@ -114,12 +115,16 @@ class Scenario:
             vehicle.install(self._equipment)
         return simulation
 
-    def run(self, *, progress: Callable[[float], object] | None = None) -> Result:
-        return self.finish(self.build(), progress=progress)
-
-    def finish(self, simulation: Simulation, *, progress: Callable[[float], object] | None = None) -> Result:
-        """Run a simulation from `build`, to which only listeners were added, to the end."""
-        return attrs.evolve(simulation.run(self.duration_s, progress=progress), settings=self.to_dict())
+    def run(
+        self, *, progress: Callable[[float], object] | None = None, trace: PathLike | None = None, **filters: Any
+    ) -> Result:
+        """Simulate to the end. `trace` and `filters` are the arguments of `Simulation.trace`."""
+        if filters and trace is None:
+            raise SettingError(f"{', '.join(filters)} can be given only with a trace")
+        simulation = self.build()
+        with simulation.trace(trace, settings=self.to_dict(), **filters) if trace else contextlib.nullcontext():
+            result = simulation.run(self.duration_s, progress=progress)
+        return attrs.evolve(result, settings=self.to_dict())
 
     @classmethod
     def _of(cls, values: dict[str, Any]) -> "Scenario":
@@ -184,7 +189,10 @@ def merged(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, 
 
 def _preset_values(name: str) -> dict[str, Any]:
     """A preset is its changes to the paper's."""
-    return merged(merged({}, registry.load("preset", "paper")), registry.load("preset", name))
+    values: dict[str, Any] = {}
+    for preset in (registry.load("preset", "paper"), registry.load("preset", name)):
+        values = merged(values, {key: value for key, value in preset.items() if key != "description"})
+    return values
 
 
 @functools.cache

@@ -8,13 +8,14 @@ import attrs
 
 from v2xstack.core import specs
 from v2xstack.core.errors import SettingError, V2xError
-from v2xstack.core.events import EventHub, Level, NodeId, Subscription
+from v2xstack.core.events import EventHub, Level, NodeId, Subscription, several
+from v2xstack.core.files import PathLike
 from v2xstack.core.scheduler import Scheduler
 from v2xstack.core.settings import convert
 from v2xstack.medium.medium import Medium
 from v2xstack.medium.settings import MediumSettings, MetricSettings
 from v2xstack.metrics.ledger import Ledger
-from v2xstack.metrics.result import Result
+from v2xstack.metrics.result import Result, versions
 from v2xstack.metrics.summary import summarise
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.error_model import ErrorModel
@@ -24,6 +25,7 @@ from v2xstack.simulation.tap import Tap
 from v2xstack.simulation.world import World
 from v2xstack.stack.context import Context
 from v2xstack.stack.node import Node
+from v2xstack.traces.writer import TraceWriter
 
 MAX_DURATION_S = 200_000  # slot numbers have 31 bits
 
@@ -107,12 +109,46 @@ class Simulation:
         Gives the named `events`, or all of a `level` ("decisions" by default). Returns a function that
         ends the subscription.
         """
-        ids = None if nodes is None else [node.id if isinstance(node, Node) else node for node in nodes]
         subscription = Subscription(
-            callback, level=level, events=events, nodes=ids, from_s=from_s, to_s=to_s, processors=processors
+            callback,
+            level=level,
+            events=events,
+            nodes=self._ids(nodes),
+            from_s=from_s,
+            to_s=to_s,
+            processors=processors,
         )
         self._context.events.add(subscription)
         return functools.partial(self._context.events.remove, subscription)
+
+    def trace(
+        self,
+        path: PathLike,
+        *,
+        level: Level | None = None,
+        events: Iterable[str] | None = None,
+        nodes: Iterable[Node | NodeId] | None = None,
+        from_s: float = 0.0,
+        to_s: float = float("inf"),
+        processors: Sequence[Callable[..., Any]] = (),
+        settings: dict[str, Any] | None = None,
+    ) -> TraceWriter:
+        """Write events to a JSON Lines file, gzipped if its name ends in .gz. Use it in a `with` block.
+
+        The filters are those of `subscribe`. The header holds `settings`, by default this simulation's now.
+        """
+        header = {
+            "slot_s": self._slot_us / 1e6,
+            "subchannels": self._medium.phy.subchannel_count,
+            "settings": settings or self.settings(),
+            "versions": versions(),
+        }
+
+        def footer() -> dict[str, Any]:
+            return {"warmup_s": self._statistics_start(self._medium.slot) * self._slot_us / 1e6}
+
+        filters = {"level": level, "events": events, "nodes": self._ids(nodes), "from_s": from_s, "to_s": to_s}
+        return TraceWriter(path, self._context.events, header, footer, processors, **filters)
 
     def run(self, until_s: float, *, progress: Callable[[float], object] | None = None) -> Result:
         """Simulate up to, and not including, `until_s`. Call it again to go on.
@@ -150,7 +186,7 @@ class Simulation:
         for node in self._world.nodes if medium.slot == self._update_end_slot == 0 else ():
             node.installed()
         self._ledger.first_counted_slot = first_counted = self._statistics_start(until_slot)
-        self._is_running = True
+        self._is_running, self._context.events.horizon_s = True, until_s
         while medium.slot < until_slot:
             if medium.slot == self._update_end_slot:
                 if medium.slot == first_counted or (self._warmup_slot is None and medium.slot > first_counted):
@@ -203,6 +239,14 @@ class Simulation:
                 scheduler.now_us = stop_slot * slot_us
                 return
             scheduler.step()
+
+    def _ids(self, nodes: Iterable[Node | NodeId] | None) -> list[NodeId] | None:
+        if nodes is None:
+            return None
+        ids = [node.id if isinstance(node, Node) else node for node in several(nodes)]
+        for unknown in {str(node_id) for node_id in ids} - {str(node.id) for node in self._world.nodes}:
+            raise SettingError(f"there is no node {unknown!r} to listen to")
+        return ids
 
     def _statistics_start(self, until_slot: int) -> int:
         if self._warmup_slot is not None:

@@ -96,7 +96,7 @@ class Tap:
             size_bytes=int(grant["size_bytes"]),
             rri_ms=int(grant["rri_ms"]),
             generated_s=self._seconds(grant["generated"]),
-            in_range=outcomes.size,
+            receivers=outcomes.size,
             received=counts[OUTCOMES.index("received")],
             lost_interference=counts[OUTCOMES.index("interference")],
         )
@@ -125,6 +125,7 @@ class Tap:
         band = slice(grant["subchannel"], grant["subchannel"] + grant["width"])
         overlap = medium.state.air.power_shares[grants["subchannel"], grants["width"], band].sum(axis=1)
         overlap[index] = 0
+        is_overlapping = (grants["subchannel"] < band.stop) & (grants["subchannel"] + grants["width"] > band.start)
         interference_mw, signal_mw = overlap[:, None] * power_mw[:, receivers], power_mw[index, receivers]
         noise_mw = medium.state.constants.noise_mw * grant["width"]
         columns = (
@@ -136,6 +137,7 @@ class Tap:
             _decibels(signal_mw / (noise_mw + interference_mw.sum(axis=0))),
             np.where(interference_mw.any(axis=0), grants["seat"][interference_mw.argmax(axis=0)], -1),
             _decibels(interference_mw.max(axis=0)),
+            is_overlapping[interference_mw.argmax(axis=0)],
         )
         shared = {
             "sender": sender,
@@ -143,7 +145,7 @@ class Tap:
             **{name: int(grant[name]) for name in ("packet", "copy", "copies", "subchannel")},
             "generated_s": self._seconds(grant["generated"]),
         }
-        for seat, outcome, in_range, distance_m, power_dbm, sinr_db, rival, rival_dbm in zip(
+        for seat, outcome, in_range, distance_m, power_dbm, sinr_db, rival, rival_dbm, overlaps in zip(
             *(column.tolist() for column in columns), strict=True
         ):
             is_deaf = outcome & CAUSE_BITS == HALF_DUPLEX
@@ -160,6 +162,7 @@ class Tap:
                 sinr_db=None if is_deaf else sinr_db,
                 interferer=None if is_deaf or rival < 0 else seated[rival],
                 interferer_dbm=None if is_deaf or rival < 0 else rival_dbm,
+                interferer_overlaps=None if is_deaf or rival < 0 else overlaps,
             )
 
     def _call_receivers(self, grant: Any) -> None:

@@ -270,7 +270,7 @@ class Mac:
         if "packet_dropped" in self.context.events.wanted:
             flags = state.links.flags[state.links.row_start[seat] : state.links.row_start[seat + 1]]
             in_range = int(np.count_nonzero(flags & IN_RANGE))
-            self.context.events.emit("packet_dropped", self.node, packet=number, cause=cause, in_range=in_range)
+            self.context.events.emit("packet_dropped", self.node, packet=number, cause=cause, receivers=in_range)
         return 1
 
 

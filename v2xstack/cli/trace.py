@@ -1,0 +1,103 @@
+"""`v2xstack trace`."""
+
+import itertools
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from v2xstack.cli import options
+from v2xstack.cli.display import number, print_json, print_table
+
+app = typer.Typer(no_args_is_help=True, help="Inspect a trace.")
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A trace from run --trace.")]
+Sender = Annotated[str | None, typer.Option("--from", metavar="M", help="The sender of a link to --node.")]
+At = Annotated[float | None, typer.Option(metavar="S", help="The simulated time of interest.")]
+_FIRST = ("time_s", "node", "event", "layer")
+
+
+@app.command()
+def show(
+    file: File,
+    node: Annotated[list[str] | None, typer.Option(metavar="N", help="As node or as sender. Repeatable.")] = None,
+    event: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A kind of event. Repeatable.")] = None,
+    start: Annotated[float, typer.Option(metavar="S", help="From this simulated time.")] = 0.0,
+    end: Annotated[float, typer.Option(metavar="S", help="Up to this one.", show_default=False)] = math.inf,
+    limit: Annotated[int | None, typer.Option(metavar="N", min=0, help="Stop after this many.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
+) -> None:
+    """Print the events that pass the filters."""
+    from v2xstack.traces.reader import Trace
+
+    for record in itertools.islice(Trace(file).select(event or None, node or None, start, end), limit):
+        if as_json:
+            print_json(record)
+        else:
+            fields = (
+                f"{key}={_short(value)}" for key, value in record.items() if key not in _FIRST and value is not None
+            )
+            print(f"{record['time_s']:10.5f}  {_short(record['node']):>6}  {record['event']:17}", *fields)
+
+
+@app.command()
+def stats(
+    file: File,
+    start: Annotated[float | None, typer.Option(metavar="S", help="Metrics start here, not at the warm-up.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Summarise a trace. From a whole link trace, work out PDR and AoI again."""
+    from v2xstack.traces.reader import Trace
+
+    found = Trace(file).stats(start)
+    if as_json:
+        return print_json(found)
+    rows = [("Mean RRI of the decisions (ms)", number(found["mean_decided_rri_ms"]))]
+    if "from_s" in found:
+        rows.append((f"PDR from {found['from_s']:g} s", number(found["pdr"], 4)))
+        rows += [("AoI (ms)", number(found["aoi_ms"])), ("Peak AoI (ms)", number(found["peak_aoi_ms"]))]
+    for group in ("outcomes", "events", "triggers", "reasons"):
+        rows += [(f"{group}: {name}", number(count, 0)) for name, count in found.get(group, {}).items()]
+    print_table(f"{file}: {found['nodes']} nodes, up to t = {found['end_s']:g} s", ("", "Value"), rows)
+    if "from_s" not in found:
+        print("\nPDR and AoI need a trace at --trace-level links, with no filter.")
+    elif silence := found["longest_silence"]:
+        print(
+            f"\nThe longest silence that a reception ended lasted {silence['length_ms']:.0f} ms. For its cause: "
+            f"trace explain --node {silence['node']} --from {silence['sender']} --at {silence['at_s']:g}"
+        )
+
+
+@app.command()
+def explain(
+    file: File,
+    node: Annotated[str, typer.Option(metavar="N", help="The vehicle to explain.")],
+    at: At = None,
+    sender: Sender = None,
+) -> None:
+    """Say why a vehicle had its RRI and resource or, with --from, why it was not hearing another."""
+    from v2xstack.traces.reader import Trace
+
+    print(*Trace(file).explain(node, sender=sender, at_s=at), sep="\n")
+
+
+@app.command()
+def plot(
+    file: File,
+    node: Annotated[str | None, typer.Option(metavar="N", help="Draw this vehicle's RRI.")] = None,
+    sender: Sender = None,
+    at: At = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="A .png, .pdf or .svg; FILE.png by default.")] = None,
+) -> None:
+    """Draw the resource grid up to --at, a vehicle's RRI over time, and a link's age."""
+    from v2xstack.traces.reader import Trace
+
+    out = out or file.with_name(f"{file.name}.png")
+    Trace(file).plot(node, sender=sender, at_s=at, path=out)
+    print(f"Figure: {out}")
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, float):
+        return str(round(value, 5))
+    return repr(value) if isinstance(value, str) and (" " in value or not value.isprintable()) else str(value)

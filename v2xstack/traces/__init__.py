@@ -1,0 +1,1 @@
+"""Traces: events as JSON Lines, and the tools that answer questions from them."""

@@ -1,0 +1,118 @@
+"""Drawing a trace: the resource grid, a vehicle's RRI, and a link's age."""
+
+import collections
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from v2xstack.core.errors import SettingError
+from v2xstack.core.events import NodeId, Record
+from v2xstack.figures.charts import COLOURS, LABELS, as_text, tidy
+from v2xstack.traces.reader import Trace
+from v2xstack.traces.silence import link_events
+from v2xstack.traces.stats import LinkAge, is_delivery
+
+_GRID_S = 0.1
+_CELLS = {"one sender": COLOURS[1], "shared, no loss in range": COLOURS[2], "collision": COLOURS[5]}
+_LOSSES = {"interference": ("x", COLOURS[5]), "too_weak": ("v", COLOURS[2]), "half_duplex": ("+", COLOURS[3])}
+
+
+def trace_figure(trace: Trace, node: NodeId | None, sender: NodeId | None, at_s: float | None) -> Figure:
+    """The grid of the 100 ms up to `at_s` if packets were recorded, `node`'s RRI, and its age of `sender`."""
+    if sender is not None and node is None:
+        raise SettingError("a link's age needs its receiver too: give --node with --from")
+    if node is None:
+        trace.require("packet_sent", "without --node there is only the resource grid to draw, which")
+    count = trace.has("packet_sent") + (node is not None) + (sender is not None)
+    figure = Figure(figsize=(9, 0.4 + 2.6 * count), layout="constrained")
+    panels = list(figure.subplots(count, squeeze=False).flat)
+    if trace.has("packet_sent"):
+        _draw_grid(panels.pop(0), trace, node if sender is None else sender, at_s)
+    if node is not None:
+        _draw_rri(panels.pop(0), trace, [node] if sender is None else [node, sender])
+        if sender is not None:
+            _draw_age(panels.pop(0), trace, node, sender)
+    return figure
+
+
+def _draw_grid(axes: Axes, trace: Trace, marked: NodeId | None, at_s: float | None) -> None:
+    recent: collections.deque[Record] = collections.deque()
+    for record in trace.select(["packet_sent"], to_s=math.inf if at_s is None else at_s):
+        recent.append(record)
+        while recent[0]["time_s"] <= record["time_s"] - _GRID_S:
+            recent.popleft()
+    cells = collections.defaultdict(list)
+    for packet in recent:
+        for subchannel in range(packet["subchannel"], packet["subchannel"] + packet["width"]):
+            cells[packet["slot"], subchannel].append(packet)
+    slot_s = trace.header["slot_s"]
+    kinds = [0 if len(on) == 1 else 2 if any(p["lost_interference"] for p in on) else 1 for on in cells.values()]
+    colours = [list(_CELLS.values())[kind] for kind in kinds]
+    starts_s, rows = np.array([slot * slot_s for slot, _ in cells]), np.array([row for _, row in cells])
+    axes.bar(starts_s, 0.94, 0.9 * slot_s, rows - 0.47, align="edge", color=colours, linewidth=0)
+    handles: list[Patch | Line2D] = [Patch(color=colour, label=label) for label, colour in _CELLS.items()]
+    if own := [packet for packet in recent if str(packet["node"]) == str(marked)]:
+        x_s, y = zip(*(((p["slot"] + 0.45) * slot_s, p["subchannel"] + (p["width"] - 1) / 2) for p in own), strict=True)
+        handles += axes.plot(x_s, y, "k*", label=as_text(f"vehicle {marked}"))
+    scope = " (recorded vehicles only)" if trace.header["recorded_nodes"] else ""
+    axes.set(xlabel=LABELS["time_s"], ylabel="Subchannel", ylim=(-0.5, trace.header["subchannels"] - 0.5))
+    axes.set_title(f"Resource grid{scope}", loc="left", fontsize="medium")
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.legend(handles=handles, ncols=4, loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
+
+
+def _draw_rri(axes: Axes, trace: Trace, nodes: list[NodeId]) -> None:
+    trace.require("rri_decided", "a vehicle's RRI")
+    steps: dict[str, list[tuple[float, float]]] = {str(node): [] for node in nodes}
+    for record in trace.select(("rri_decided", "node_left"), nodes):
+        steps[str(record["node"])].append((record["time_s"], record.get("rri_ms", math.nan)))
+    if not any(steps.values()) and len(nodes) == 1:
+        raise SettingError(f"{trace.path} has no RRI decision of vehicle {nodes[0]}")
+    for (node, points), colour, dashes in zip(steps.items(), (COLOURS[4], COLOURS[0]), ("-", "--"), strict=False):
+        if points:
+            times_s, rris_ms = zip(*points, (_end_s(trace), points[-1][1]), strict=True)
+            axes.step(times_s, rris_ms, dashes, where="post", color=colour, label=as_text(f"vehicle {node}"))
+    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
+    _finish(axes, trace, "RRI", LABELS["rri_ms"])
+
+
+def _draw_age(axes: Axes, trace: Trace, node: NodeId, sender: NodeId) -> None:
+    age, points, losses = LinkAge(), list[tuple[float, float]](), collections.defaultdict(list)
+
+    def mark(time_s: float) -> None:
+        points.append((time_s, math.nan if age.born_s is None else 1000 * (time_s - age.born_s)))
+
+    for record in link_events(trace, node, sender, "a link's age"):
+        if age.born_s is None and record.get("in_range") and is_delivery(record):
+            age.born_s = record["generated_s"]  # the trace starts after the pair came into range
+        mark(record["time_s"])
+        if record.get("outcome") in _LOSSES and not record["already_delivered"]:
+            losses[record["outcome"]].append(points[-1])
+        age.apply(record)
+        mark(record["time_s"])
+    mark(_end_s(trace))
+    if all(math.isnan(age_ms) for _, age_ms in points):
+        raise SettingError(f"vehicle {sender} is never in range of vehicle {node} in {trace.path}")
+    axes.plot(*zip(*points, strict=True), color=COLOURS[4], linewidth=1, label="age")
+    for cause, lost in losses.items():
+        marker, colour = _LOSSES[cause]
+        axes.plot(*zip(*lost, strict=True), marker, color=colour, markersize=4, label=cause.replace("_", " "))
+    _finish(axes, trace, f"What vehicle {node} knows of vehicle {sender}", LABELS["aoi_ms"])
+
+
+def _end_s(trace: Trace) -> float:
+    return float(min(trace.last_time_s, trace.header["recorded_to_s"] or math.inf))
+
+
+def _finish(axes: Axes, trace: Trace, title: str, y_label: str) -> None:
+    tidy(axes)
+    axes.set(xlabel=LABELS["time_s"], ylabel=y_label, xlim=(trace.header["recorded_from_s"], _end_s(trace)))
+    axes.set_ylim(bottom=0)
+    axes.set_title(as_text(title), loc="left", fontsize="medium")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(ncols=4, loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
