@@ -1,6 +1,5 @@
 """Scripted models and short cuts that many tests share."""
 
-import csv
 from pathlib import Path
 
 import numpy as np
@@ -19,11 +18,6 @@ def shared_file(name):
     if not (SHARED / name).exists():
         pytest.skip(f"the outside reference ../shared/{name} is not here")
     return SHARED / name
-
-
-def shared_rows(name):
-    with open(shared_file(name), newline="") as stream:
-        return list(csv.DictReader(stream))
 
 
 class Pinned(ResourceSelector):

@@ -5,8 +5,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import shared_rows
+from helpers import shared_file
 
+from tools.validation import vectors
 from v2xmodels.channels import WinnerB1
 from v2xmodels.errors import SinrThreshold
 from v2xmodels.mobility import Highway
@@ -33,24 +34,10 @@ def test_worked_block_sizes(mcs, prbs, dmrs, beta, elements, bits):
     assert tbs.block_bits(elements * rate * bits_per_symbol, rate) == bits
 
 
-def test_the_tables_are_the_standards():
-    assert list(tbs.SMALL_BLOCK_BITS) == [int(row["tbs"]) for row in shared_rows("reference/vectors/tbs_table.csv")]
-    rows = shared_rows("reference/vectors/mcs_tables.csv")
-    assert [(int(row["qm"]), float(row["rate_x1024"]) / 1024) for row in rows] == tbs.MCS_TABLES[1] + tbs.MCS_TABLES[2]
-
-
-def test_quantisation_equals_srsran():
-    for row in shared_rows("reference/vectors/tbs_quantisation_srsran.csv"):
-        rate = float(row["rate_x1024"]) / 1024
-        assert tbs.block_bits(int(row["n_re"]) * rate * int(row["qm"]) * int(row["layers"]), rate) == int(row["tbs"])
-
-
-def test_sidelink_block_sizes_equal_uwicore():
-    for row in shared_rows("reference/vectors/tbs_sidelink_uwicore.csv"):
-        phy = PhySettings(
-            bandwidth_mhz=20, mcs_table=row["mcs_table"], mcs=row["mcs"], dmrs_elements=12, sci2_beta=1.125
-        )
-        assert phy.transport_block(int(row["n_prb"]) // 10).bits == int(row["tbs"])
+@pytest.mark.parametrize("vector_set", vectors.SETS)
+def test_outside_vectors_are_met_exactly(vector_set):
+    theirs, ours = zip(*vector_set(shared_file("reference/vectors")), strict=True)
+    assert ours == theirs
 
 
 def test_the_papers_grid_has_wilabs_figures():

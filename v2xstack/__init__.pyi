@@ -1,7 +1,7 @@
 from .core.compiling import compiled
 from .core.errors import InputFileError, PluginError, SettingError, V2xError, V2xWarning
 from .core.files import open_text
-from .core.settings import setting
+from .core.settings import setting, warn_if_set
 from .experiments.running import run_sweep
 from .experiments.statistics import Estimate
 from .experiments.sweep import Comparison, Sweep
@@ -79,5 +79,6 @@ __all__ = [
     "reproduce",
     "run_sweep",
     "setting",
+    "warn_if_set",
     "write_report",
 ]

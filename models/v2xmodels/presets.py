@@ -12,3 +12,55 @@ PAPER: dict[str, Any] = {
     "channel": "winner-b1",
     "error_model": "threshold",
 }
+
+WILAB: dict[str, Any] = {
+    "description": "WiLabV2Xsim 6.2's NR Mode 2 on the paper's road, with its departures from the standard.",
+    "duration_s": 8,
+    "warmup_s": 3,
+    "mobility": {"wrap_distances": False},
+    "channel": {"shadowing_db": 0},
+    "error_model": {"sinr_db": 6.433},
+    "selector": {
+        "model": "nr-mode2",
+        "periods_ms": tuple(range(100, 1001, 100)),
+        "rsrp": "total",
+        "reevaluation": False,
+        "sensing_delay_slots": 0,
+    },
+    "mac": {
+        "threshold_dbm": -90,
+        "threshold_reference": "per-re",
+        "aligned_starts": True,
+        "sensing_window_ms": 100,
+        "t1_slots": 1,
+        "listen_ms": 0,
+    },
+    "metrics": {"bin_m": 10},
+}
+
+MODE4_VEINS: dict[str, Any] = {
+    "description": "LTE Mode 4 as simulated by Gonzalez-Martin et al. (2019): 10 Hz, 20 dBm, 4 subchannels.",
+    "duration_s": 8,
+    "warmup_s": 4,
+    "mobility": {"density_per_km": 100, "length_m": 5000, "lanes_per_direction": 2},
+    "channel": {
+        "carrier_ghz": 5.91,
+        "antenna_height_m": 2.5,  # an effective height of 1.5 m
+        "free_space_floor": True,
+        "decorrelate_by": "travel",
+        "decorrelation_m": 0.01,  # their model's shadowing has no memory
+    },
+    "error_model": {"model": "logistic", "sinr_50_db": 5.3, "sinr_10_db": 8.7},  # QPSK 0.7 in 3GPP R1-160284
+    "selector": {"model": "lte-mode4", "periods_ms": (50, 100)},
+    "phy": {
+        "subchannels": 4,
+        "packet_subchannels": 1,
+        "power_dbm": 20,
+        "antenna_gain_dbi": 0,
+        "noise_figure_db": 9.43,  # they count 200 kHz of noise in a PRB of 180
+        "sensitivity_dbm": -90.5,
+        "in_band_emission": False,
+    },
+    "mac": {"threshold_dbm": -90.5, "threshold_reference": "total"},
+    "metrics": {"bin_m": 12.5, "max_distance_m": 525},
+}

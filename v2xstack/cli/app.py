@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from v2xstack.cli import plugins, run, sweep, trace
+from v2xstack.cli import mobility, plugins, run, sweep, trace
 from v2xstack.cli.display import print_plugin_traceback
 from v2xstack.core.errors import PluginError, V2xError, V2xWarning
 
@@ -18,6 +18,7 @@ for command in (run.run, sweep.sweep, sweep.reproduce, sweep.report):
     app.command()(command)
 app.add_typer(trace.app, name="trace")
 app.add_typer(plugins.app, name="plugins")
+app.add_typer(mobility.app, name="mobility")
 
 
 def _print_version(is_asked: bool) -> None:

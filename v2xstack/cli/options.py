@@ -1,5 +1,6 @@
 """The options that describe a scenario, shared by `run` and `sweep`."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 ScenarioFile = Annotated[Path | None, typer.Argument(metavar="[SCENARIO.toml]", help="A scenario file.")]
 Preset = Annotated[str | None, typer.Option(metavar="NAME", help="Settings to start from; paper by default.")]
 Selector = Annotated[str | None, typer.Option(metavar="SPEC", help="The resource selector.")]
+MobilityFile = Annotated[Path | None, typer.Option(metavar="FILE", help="SUMO FCD, ns-2 movement or CSV.")]
 Duration = Annotated[float | None, typer.Option(metavar="S", help="Simulated seconds.")]
 Warmup = Annotated[float | None, typer.Option(metavar="S", help="Statistics start here.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed; in a sweep, that of the first trial.")]
@@ -38,8 +40,20 @@ def scenario_from(file: Path | None, preset: str | None, sets: dict[str, str], f
     from v2xstack.simulation.scenario import Scenario
 
     settings: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
+    if "mobility.path" in settings:
+        if DENSITY_KEY in settings:
+            raise SettingError("--density cannot be given with --mobility: the file sets the vehicles")
+        settings["mobility"] = "file"
     for key, value in sets.items():
         if key.removesuffix(".model") in settings:
             raise SettingError(f"{key} is given twice: by --set and by its own option")
         settings[key] = value
-    return Scenario.load(file, settings, preset=preset) if file else Scenario(settings, preset=preset or "paper")
+    scenario = Scenario.load(file, settings, preset=preset) if file else Scenario(settings, preset=preset or "paper")
+    resolved = scenario.to_dict()
+    if resolved["mobility"]["model"] == "file":
+        print(f"note: {no_buildings(resolved['channel']['model'])}", file=sys.stderr)
+    return scenario
+
+
+def no_buildings(channel: str) -> str:
+    return f"a mobility file has no buildings, so every link gets {channel} as if along one open street"

@@ -21,6 +21,7 @@ def run(
     rri: Annotated[str | None, typer.Option(metavar="SPEC", help="The RRI policy, such as fixed:50.")] = None,
     selector: options.Selector = None,
     density: Annotated[float | None, typer.Option(metavar="N", help="Vehicles per km.")] = None,
+    mobility: options.MobilityFile = None,
     duration: options.Duration = None,
     warmup: options.Warmup = None,
     seed: options.Seed = None,
@@ -38,8 +39,8 @@ def run(
     """Run one simulation and print its metrics."""
     from v2xstack.metrics.result import prepare_folder
 
-    flags = {"rri": rri, "selector": selector, options.DENSITY_KEY: density}
-    flags |= {"duration_s": duration, "warmup_s": warmup, "seed": seed}
+    flags: dict[str, object] = {"rri": rri, "selector": selector, options.DENSITY_KEY: density}
+    flags |= {"duration_s": duration, "warmup_s": warmup, "seed": seed, "mobility.path": mobility}
     given = {"level": trace_level, "nodes": trace_node or None, "events": trace_event or None}
     filters = {
         name: value for name, value in (given | {"from_s": trace_start, "to_s": trace_end}).items() if value is not None

@@ -31,6 +31,7 @@ def sweep(
     rri: Annotated[list[str] | None, typer.Option(metavar="SPEC", help="An RRI policy. Repeatable.")] = None,
     selector: options.Selector = None,
     density: Annotated[list[float] | None, typer.Option(metavar="N", help="Vehicles per km. Repeatable.")] = None,
+    mobility: options.MobilityFile = None,
     duration: options.Duration = None,
     warmup: options.Warmup = None,
     seed: options.Seed = None,
@@ -52,7 +53,7 @@ def sweep(
     axes: dict[str, list[Any]] = {
         key: values for key, values in (("rri", rri), (options.DENSITY_KEY, density)) if values
     }
-    flags = {"selector": selector, "duration_s": duration, "warmup_s": warmup, "seed": seed}
+    flags = {"selector": selector, "duration_s": duration, "warmup_s": warmup, "seed": seed, "mobility.path": mobility}
     fixed = options.assignments("--set", sets)
     for key, values in options.assignments("--vary", vary).items():
         if key in axes or flags.get(key) is not None:

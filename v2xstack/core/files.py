@@ -6,6 +6,9 @@ import gzip
 import io
 import json
 import os
+import re
+import sys
+import time
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -15,6 +18,7 @@ from typing import IO, Any
 from v2xstack.core.errors import InputFileError, SettingError
 
 PathLike = str | os.PathLike[str]
+_PROGRESS_EVERY_S = 3
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,15 +32,16 @@ class CutOffError(InputFileError):
 
 
 @contextlib.contextmanager
-def open_text(path: PathLike) -> Iterator[io.TextIOWrapper]:
+def open_text(path: PathLike, *, shows_progress: bool = False) -> Iterator[io.TextIOWrapper]:
     """Stream a user's text file: gzipped or not, UTF-8, -16 or -32, with any line ending.
 
     A failure to read or decode inside the block becomes an `InputFileError` that names the file.
+    With `shows_progress`, a read that takes seconds is reported on stderr.
     """
     try:
-        with open(path, "rb") as raw:
+        with io.BufferedReader(_Progress(path) if shows_progress else io.FileIO(path), 1 << 16) as raw:
             binary: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            with io.TextIOWrapper(binary, encoding=_encoding(binary.peek(4)[:4])) as text:
+            with io.TextIOWrapper(binary, encoding=_encoding(binary.peek(200)[:200])) as text:
                 yield text
     except UnicodeError as error:
         if getattr(error, "reason", "") in ("unexpected end of data", "truncated data"):
@@ -63,11 +68,24 @@ def _encoding(head: bytes) -> str:
         if head.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero half of its first ASCII characters.
-    if head[1::2] == b"\0\0" and b"\0" not in head[::2]:
+    if head[1:4:2] == b"\0\0" and b"\0" not in head[:4:2]:
         return "utf-16-le"
-    if head[::2] == b"\0\0" and b"\0" not in head[1::2]:
+    if head[:4:2] == b"\0\0" and b"\0" not in head[1:4:2]:
         return "utf-16-be"
-    return "utf-8-sig"
+    declared = re.match(rb"<\?xml[^>]*encoding=.(ISO-8859-1|latin1|windows-1252)\W", head, re.IGNORECASE)
+    return declared[1].decode() if declared else "utf-8-sig"
+
+
+class _Progress(io.FileIO):
+    def __init__(self, path: PathLike) -> None:
+        super().__init__(path)
+        self._shown_s = time.monotonic()
+
+    def readinto(self, buffer: Any) -> Any:
+        if time.monotonic() - self._shown_s > _PROGRESS_EVERY_S:
+            self._shown_s = time.monotonic()
+            print(f"Reading {self.name}: {self.tell() / max(os.fstat(self.fileno()).st_size, 1):.0%}", file=sys.stderr)
+        return super().readinto(buffer)
 
 
 @contextlib.contextmanager

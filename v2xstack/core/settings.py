@@ -12,7 +12,7 @@ from typing import Any, Literal
 import attrs
 import cattrs
 
-from v2xstack.core.errors import SettingError
+from v2xstack.core.errors import SettingError, warn
 
 _TRUTH = {"true": True, "false": False}
 
@@ -33,6 +33,8 @@ def setting(
 
     def check(value: Any, owner: Any, field: Any) -> Any:
         value = convert(field.name, value, _type_hints(owner.__class__)[field.name])
+        if value == () and default != ():
+            raise SettingError(f"{field.name} = []: needs at least one value")
         for item in value if isinstance(value, tuple) else () if value is None else (value,):
             if choices is not None and item not in choices:
                 raise SettingError(f"{field.name} = {item!r}: must be one of {_listed(choices)}")
@@ -46,6 +48,14 @@ def setting(
 
     converter = attrs.Converter(check, takes_self=True, takes_field=True)
     return attrs.field(default=default, converter=converter, metadata={"help": help})
+
+
+def warn_if_set(settings: Any, names: Iterable[str], why: str, prefix: str | None = None) -> None:
+    """Warn that these settings have no effect `why`, if they differ from their defaults."""
+    fields = attrs.fields_dict(type(settings))
+    for name in names:
+        if getattr(settings, name) != fields[name].default:
+            warn(f"{prefix or settings.kind}.{name} has no effect {why}")
 
 
 def convert(name: str, value: Any, annotation: Any) -> Any:

@@ -22,6 +22,16 @@ def copy_sensed(sensed_mw: Array, seat: int, first_slot: int, history_mw: Array)
         row = row + 1 if row + 1 < sensed_mw.shape[0] else 0
 
 
+@compiled
+def own_slots(sensed_mw: Array, seat: int, first_slot: int, now: int) -> Array:
+    slots, count, row = np.empty(now - first_slot, np.int64), 0, first_slot % sensed_mw.shape[0]
+    for slot in range(first_slot, now):
+        slots[count] = slot
+        count += int(sensed_mw[row, 0, seat] >= np.float32(OWN_SLOT_MW))
+        row = row + 1 if row + 1 < sensed_mw.shape[0] else 0
+    return slots[:count]
+
+
 @kernel
 def busy_share(history_mw: Array, busy_mw: float) -> float:
     busy = monitored = 0

@@ -8,7 +8,7 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.errors import SettingError
-from v2xstack.core.settings import setting
+from v2xstack.core.settings import setting, warn_if_set
 
 CostShape = Literal["linear", "quadratic", "exponential", "over-limit"]
 MAX_DISTANCE_BINS = 250
@@ -26,6 +26,10 @@ class MediumSettings:
         minimum=0,
         maximum=100,
     )
+
+    def __attrs_post_init__(self) -> None:
+        if self.exact:
+            warn_if_set(self, ["cutoff_db"], "with medium.exact", "medium")
 
 
 @attrs.frozen

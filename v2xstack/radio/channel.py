@@ -5,7 +5,7 @@ from typing import ClassVar, Literal, Protocol
 import attrs
 
 from v2xstack.core.arrays import Array
-from v2xstack.core.settings import setting
+from v2xstack.core.settings import setting, warn_if_set
 from v2xstack.core.specs import Model
 
 
@@ -53,6 +53,10 @@ class Channel(Model):
         channel = super().__new__(cls)
         vars(channel).update({field.name: field.default for field in attrs.fields(Channel)})
         return channel
+
+    def __attrs_post_init__(self) -> None:
+        if self.fading != "nakagami":
+            warn_if_set(self, ["nakagami_m"], "unless channel.fading is nakagami")
 
     def path_loss_db(self, links: Links) -> Array:
         """The loss of each link without shadowing."""

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import attrs
 
@@ -26,12 +27,13 @@ class TransportBlock:
     bits: int
     data_elements: int
     prbs: int
+    mcs_table: int
     mcs: int
     bits_per_symbol: int
     code_rate: float
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, cache_hash=True)
 class PhySettings:
     """The radio that all nodes share. Only the power can be changed for one node."""
 
@@ -93,13 +95,17 @@ class PhySettings:
         bandwidth_hz = 12 * self.subchannel_prbs * self.spacing_khz * 1e3
         return _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(bandwidth_hz) + self.noise_figure_db
 
+    def logical_period(self, period_ms: Any) -> Any:
+        """A period, or an array of them, in logical slots: those of the pool alone."""
+        return self.pool.logical_period(period_ms)
+
     def transport_block(self, subchannels: int) -> TransportBlock:
         """The block that fills this many subchannels."""
         bits_per_symbol, code_rate = tbs.MCS_TABLES[self.mcs_table][self.mcs]
         prbs = subchannels * self.subchannel_prbs
         elements = tbs.data_elements(prbs, code_rate, self.dmrs_elements, self.sci2_beta)
         bits = tbs.block_bits(elements * code_rate * bits_per_symbol, code_rate)
-        return TransportBlock(bits, elements, prbs, self.mcs, bits_per_symbol, code_rate)
+        return TransportBlock(bits, elements, prbs, self.mcs_table, self.mcs, bits_per_symbol, code_rate)
 
     @functools.cached_property
     def _capacities_bytes(self) -> list[int]:

@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 
 from v2xstack.core import registry, specs
-from v2xstack.core.errors import SettingError, unknown_name
+from v2xstack.core.errors import SettingError, unknown_name, warn
 from v2xstack.core.files import PathLike
 from v2xstack.core.settings import setting
 from v2xstack.core.specs import Spec
@@ -146,6 +146,7 @@ class Scenario:
             warmup_s = last_fifth(round(duration_s * 1000), self._sections["medium"].update_ms) / 1000
         if round(warmup_s * 1000) >= round(duration_s * 1000):
             raise SettingError(f"warmup_s = {warmup_s:g} must be before the end of the run at {duration_s:g} s")
+        _warn_of_idle_models(models, duration_s, warmup_s)
         self._resolved = {
             "seed": run.seed,
             "duration_s": duration_s,
@@ -154,6 +155,16 @@ class Scenario:
             **{name: attrs.asdict(section) for name, section in self._sections.items()},
             "mac": attrs.asdict(self._equipment.mac),
         }
+
+
+def _warn_of_idle_models(models: Mapping[str, Any], duration_s: float, warmup_s: float) -> None:
+    if (adapts_s := models["rri"].adapts_from_s()) > warmup_s:
+        policy = specs.title_of(models["rri"])
+        warn(f"{policy} adapts only from t = {adapts_s:g} s, and the statistics start at {warmup_s:g} s")
+    if duration_s > (models["mobility"].span_s() or duration_s) and hasattr(models["mobility"], "path"):
+        warn(f"the mobility file ends after {models['mobility'].span_s():g} s, and the run at {duration_s:g} s")
+    if models["selector"].preemption_slots(1, 8) and hasattr(models["app"], "priority"):
+        warn("pre-emption has no effect while every vehicle has the same priority; mix stacks in a script")
 
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

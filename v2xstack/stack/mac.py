@@ -107,7 +107,7 @@ class Mac:
 
     def deadline_slot(self, packet: Packet) -> int:
         """The last slot of a selection window: an RRI away, or less if the delay budget is."""
-        window_ms = min(self.rri_ms or 100, packet.delay_budget_ms or 1000)
+        window_ms = min(self.rri_ms or 100, packet.delay_budget_ms or 1000, self._selector.max_window_ms)
         return self.context.medium.slot + max(1, int(window_ms * self.phy.settings.slots_per_ms))
 
     def _sense(self) -> Sensing:

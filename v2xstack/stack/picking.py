@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.stack.selector import Request
-
-MAX_GAP_SLOTS = 31  # the farthest retransmission that an SCI can announce
+from v2xstack.stack.selector import MAX_GAP_SLOTS, Request
 
 
 class Resource(NamedTuple):
@@ -16,11 +14,13 @@ class Resource(NamedTuple):
     subchannel: int
 
 
-def pick(request: Request, allowed: Array, count: int, kept: list[Resource]) -> list[Resource]:
+def pick(request: Request, allowed: Array, count: int, kept: list[Resource], max_gap: int) -> list[Resource]:
     """Add up to `count` resources to `kept`, in time order. Fewer are added if no more can be announced."""
     chosen = list(kept)
     for _ in range(count):
-        options = (allowed & _announceable(request, chosen)[:, None] if chosen else allowed).ravel().nonzero()[0]
+        options = (
+            (allowed & _announceable(request, chosen, max_gap)[:, None] if chosen else allowed).ravel().nonzero()[0]
+        )
         if not options.size:
             break
         row, column = divmod(int(options[int(request.rng.random() * options.size)]), request.shape[1])
@@ -29,13 +29,13 @@ def pick(request: Request, allowed: Array, count: int, kept: list[Resource]) -> 
     return chosen
 
 
-def _announceable(request: Request, chosen: list[Resource]) -> Array:
+def _announceable(request: Request, chosen: list[Resource], max_gap: int) -> Array:
     """The rows that leave each resource within an SCI's reach of the one before it."""
     slots = request.first_slot + np.arange(request.shape[0])
-    low, high = chosen[0].slot - MAX_GAP_SLOTS, chosen[-1].slot + MAX_GAP_SLOTS
+    low, high = chosen[0].slot - max_gap, chosen[-1].slot + max_gap
     for earlier, later in itertools.pairwise(chosen):
-        if later.slot - earlier.slot > MAX_GAP_SLOTS:  # a replaced resource was the bridge
-            low, high = later.slot - MAX_GAP_SLOTS, earlier.slot + MAX_GAP_SLOTS
+        if later.slot - earlier.slot > max_gap:  # a replaced resource was the bridge
+            low, high = later.slot - max_gap, earlier.slot + max_gap
     rows: Array = (slots >= low) & (slots <= high)
     for resource in chosen:
         rows &= slots != resource.slot

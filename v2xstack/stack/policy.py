@@ -41,6 +41,10 @@ class RriPolicy(Model):
         """The cost that `Observation.local_age_cost` should measure, if the policy needs one."""
         return None
 
+    def adapts_from_s(self) -> float:
+        """When the policy starts to work: a scenario whose statistics start earlier is warned of."""
+        return 0.0
+
     def constant_rri_ms(self) -> int | None:
         """The RRI, if it never changes: a pool that cannot offer it is then reported before the run."""
         return None

@@ -56,7 +56,7 @@ def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_period
         return []
     candidates = _ask(mac, request)
     allowed = _without_own_slots(mac, request, candidates.allowed, None) if mac.bookings else candidates.allowed
-    resources = pick(request, allowed, mac.settings.transmissions, [])
+    resources = pick(request, allowed, mac.settings.transmissions, [], mac.selector.max_gap_slots)
     final_dbm = request.threshold_dbm if candidates.threshold_dbm is None else float(candidates.threshold_dbm)
     mac.final_threshold_dbm = final_dbm
     if resources and "resource_selected" in mac.context.events.wanted:
@@ -122,7 +122,7 @@ def _check(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool, copy
 def _replace(mac: "Mac", booking: Booking, request: Request, allowed: Array, old: Resource, cause: str) -> None:
     """Swap one resource for a candidate. With none that can be announced, the old one stays."""
     kept = [resource for resource in booking.resources if resource != old]
-    resources = pick(request, _without_own_slots(mac, request, allowed, booking), 1, kept)
+    resources = pick(request, _without_own_slots(mac, request, allowed, booking), 1, kept, mac.selector.max_gap_slots)
     if len(resources) == len(kept):
         return
     physical = mac.phy.settings.pool.physical

@@ -10,6 +10,8 @@ from v2xstack.radio.settings import PhySettings
 from v2xstack.stack.sensing import Sensing
 from v2xstack.stack.settings import MacSettings
 
+MAX_GAP_SLOTS = 31  # the farthest retransmission that an SCI can announce
+
 
 class Request(NamedTuple):
     """One selection. Its candidates form a grid of `shape`: pool slots by starting subchannels.
@@ -57,6 +59,8 @@ class ResourceSelector(Model):
 
     kind: ClassVar[str] = "selector"
     uses_scis: ClassVar[bool] = False  # set it to read `Sensing.scis`
+    max_gap_slots: ClassVar[int] = MAX_GAP_SLOTS  # between the copies of a packet
+    max_window_ms: ClassVar[int] = 1000  # of the selection window
 
     def candidates(self, request: Request) -> Candidates | Array:
         """At least one candidate."""

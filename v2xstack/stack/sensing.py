@@ -44,6 +44,16 @@ class Sensing:
         """The logical slot that comes next, and is not sensed yet."""
         return self.phy.pool.logical(self._now)
 
+    def logical_slot(self, slots_ahead: int) -> int:
+        """The logical number of the first pool slot that is at least this far from now."""
+        return self.phy.pool.logical(self._now + slots_ahead)
+
+    def own_slots(self) -> Array:
+        """The logical slots of the window in which the node sent, and so sensed nothing."""
+        self._check_is_current()
+        sensed_mw = self._medium.state.air.sensed_mw
+        return self.phy.pool.logical_slots(history.own_slots(sensed_mw, self._seat, self._first_slot, self._now))
+
     @property
     def power_mw(self) -> Array:
         """Received power without noise, (slot, subchannel), oldest first; infinite while the node sent.

@@ -7,7 +7,7 @@ import attrs
 
 from v2xstack.core import specs
 from v2xstack.core.errors import SettingError, warn
-from v2xstack.core.settings import setting
+from v2xstack.core.settings import setting, warn_if_set
 from v2xstack.radio.settings import PhySettings
 from v2xstack.stack.app import App
 from v2xstack.stack.policy import RriPolicy
@@ -80,19 +80,12 @@ def equip(stack: Stack, phy: PhySettings) -> Equipment:
 
 
 def _check_for_idle_settings(stack: Stack, mac: MacSettings) -> None:
-    defaults = MacSettings()
-
-    def warn_if_set(names: Iterable[str], why: str) -> None:
-        for name in names:
-            if getattr(mac, name) != getattr(defaults, name):
-                warn(f"mac.{name} has no effect {why}")
-
     if mac.scheduling == "dynamic":
-        warn_if_set(("keep_probability", "late_packets", "reselect_after"), "with dynamic scheduling")
+        warn_if_set(mac, ("keep_probability", "late_packets", "reselect_after"), "with dynamic scheduling", "mac")
     elif mac.cr_limit == "none" and all(stack.app.is_steady(rri_ms) for rri_ms in (20, 100)):
-        warn_if_set(("late_packets", "reselect_after"), "when the app has a packet for every period")
+        warn_if_set(mac, ("late_packets", "reselect_after"), "when the app has a packet for every period", "mac")
     if mac.transmissions < 3:
-        warn_if_set(("resources_per_sci",), "with fewer than 3 transmissions")
+        warn_if_set(mac, ("resources_per_sci",), "with fewer than 3 transmissions", "mac")
     if mac.keep_probability and not stack.rri.may_keep:
         warn(f"mac.keep_probability has no effect with {specs.title_of(stack.rri)}, which never keeps a resource")
     if mac.t1_slots is None or mac.threshold_dbm is None:

@@ -4,41 +4,32 @@ import math
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
-from v2xstack import Channel, Links, compiled, setting
+from v2xmodels.channels.streets import NEAREST_M, Floats, StreetChannel
+from v2xstack import Links, compiled, setting
 
-Floats = NDArray[np.float32]
 _LIGHT_MPS = 3e8
-_NEAREST_M = 3.0
-_NLOS_SHADOWING_RATIO = 4 / 3
 
 
 @attrs.define(kw_only=True, slots=False)
-class WinnerB1(Channel):
+class WinnerB1(StreetChannel):
     """WINNER+ B1: line of sight along a street, and round the corner where the mobility has streets."""
 
-    carrier_ghz: float = setting(5.9, "Carrier frequency", minimum=0.5, maximum=100)
     antenna_height_m: float = setting(1.5, "Antenna height; the effective height is 1 m less", above=1)
     free_space_floor: bool = setting(False, "Never lose less than free space")
 
     def path_loss_db(self, links: Links) -> Floats:
         loss_db = self._line_of_sight_db(links.distance_m)
         if links.has_streets:
-            first_m, second_m = (np.maximum(leg_m, _NEAREST_M) for leg_m in links.legs_m)
+            first_m, second_m = (np.maximum(leg_m, NEAREST_M) for leg_m in links.legs_m)
             corner_db = np.minimum(self._corner_db(first_m, second_m), self._corner_db(second_m, first_m))
             return np.where(links.same_street, loss_db, corner_db)
         return loss_db
 
-    def shadowing_sigma_db(self, links: Links) -> Floats | float:
-        if not links.has_streets:
-            return self.shadowing_db
-        return np.where(links.same_street, 1, _NLOS_SHADOWING_RATIO).astype(np.float32) * self.shadowing_db
-
     def _line_of_sight_db(self, distance_m: Floats) -> Floats:
         height_m, log_ghz = self.antenna_height_m - 1, math.log10(self.carrier_ghz)
         breakpoint_m = 4 * height_m**2 * self.carrier_ghz * 1e9 / _LIGHT_MPS
-        log_m = np.log10(np.maximum(distance_m, _NEAREST_M))
+        log_m = np.log10(np.maximum(distance_m, NEAREST_M))
         near_db, far_db = 27 + 20 * log_ghz, 7.56 - 34.6 * math.log10(height_m) + 2.7 * log_ghz
         loss_db = _two_slopes_db(log_m, math.log10(breakpoint_m), near_db, far_db)
         if self.free_space_floor:

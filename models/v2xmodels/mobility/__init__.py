@@ -1,6 +1,9 @@
 """Mobility models."""
 
+from v2xmodels.mobility.file import MobilityFile
 from v2xmodels.mobility.fixed import FixedPositions
+from v2xmodels.mobility.grid import UrbanGrid
 from v2xmodels.mobility.highway import Highway
+from v2xmodels.mobility.jam import Jam
 
-__all__ = ["FixedPositions", "Highway"]
+__all__ = ["FixedPositions", "Highway", "Jam", "MobilityFile", "UrbanGrid"]

@@ -42,7 +42,8 @@ class Highway(Mobility):
         direction = np.where(lane < self.lanes_per_direction, 1, -1)
         # Numbered along the road in each direction, which keeps neighbours close in memory.
         order = np.lexsort((x_m, -direction))
-        self._start_m, self._y_m = x_m[order] * self.length_m, (lane[order] + 0.5) * self.lane_width_m
+        self._start_m, self._lane = x_m[order] * self.length_m, lane[order]
+        self._y_m = (self._lane + 0.5) * self.lane_width_m
         self._vx_mps = (direction * np.abs(self.speed_mps + self.speed_sigma_mps * deviation))[order]
         return count
 

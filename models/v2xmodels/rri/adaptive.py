@@ -17,6 +17,9 @@ class AdaptiveRri(RriPolicy):
         if self.min_rri_ms > self.max_rri_ms:
             raise SettingError(f"min_rri_ms = {self.min_rri_ms} is above max_rri_ms = {self.max_rri_ms}")
 
+    def adapts_from_s(self) -> float:
+        return self.hold_s
+
     def held(self, obs: Observation) -> Decision | None:
         """The decision while adaptation has not started."""
         if obs.time_s >= self.hold_s:

@@ -5,7 +5,7 @@ from typing import Literal
 import attrs
 
 from v2xmodels.rri.adaptive import AdaptiveRri
-from v2xstack import AgeCost, Decision, Observation, setting
+from v2xstack import AgeCost, Decision, Observation, setting, warn_if_set
 
 INCR, SAME, DECR = 1, 0, -1
 _ACTIONS = {INCR: "INCR", SAME: "SAME", DECR: "DECR"}
@@ -27,6 +27,11 @@ class AoiRri(AdaptiveRri):
     _rri_ms: float | None = attrs.field(init=False, default=None)  # not rounded, so small moves add up
     _last_move: int | None = attrs.field(init=False, default=None)
     _last_aoi: float | None = attrs.field(init=False, default=None)
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.cost is None:
+            warn_if_set(self, ["cost_scale_ms"], "without a cost")
 
     def select(self, obs: Observation) -> Decision:
         aoi = obs.local_age_cost if self.cost else obs.local_aoi_ms

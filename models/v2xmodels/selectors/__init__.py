@@ -1,6 +1,8 @@
 """Resource selectors."""
 
 from v2xmodels.selectors.energy import EnergySps
+from v2xmodels.selectors.lte import LteMode4
+from v2xmodels.selectors.nr import NrMode2
 from v2xmodels.selectors.random import RandomSelector
 
-__all__ = ["EnergySps", "RandomSelector"]
+__all__ = ["EnergySps", "LteMode4", "NrMode2", "RandomSelector"]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from v2xstack import compiled
 
 STEP_DB = 3.0
-_STEP = 10 ** (STEP_DB / 10)
+STEP = 10 ** (STEP_DB / 10)
 MAX_STEPS = 100
 
 
@@ -44,5 +44,5 @@ def raise_threshold(
                 count += int(is_free)
         if count >= needed:
             return steps
-        threshold *= _STEP
+        threshold *= STEP
         steps += 1

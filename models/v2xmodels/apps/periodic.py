@@ -1,4 +1,4 @@
-"""Apps: when BSMs are generated."""
+"""Periodic BSMs."""
 
 from typing import Literal
 

@@ -1,0 +1,120 @@
+"""Mobility from a user's file."""
+
+import functools
+import os
+import re
+import warnings
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from v2xmodels.mobility.files.assembly import Options, assemble
+from v2xmodels.mobility.files.fcd import read_fcd
+from v2xmodels.mobility.files.ns2 import read_ns2
+from v2xmodels.mobility.files.samples import MAX_FILE_BYTES
+from v2xmodels.mobility.files.trajectories import Trajectories
+from v2xmodels.mobility.files.trajectory_csv import Mapping, read_csv
+from v2xstack import InputFileError, Mobility, Positions, SettingError, V2xWarning, open_text, setting, warn_if_set
+
+_LONGEST_WARMUP_S = 10.0
+_DOUBTFUL_BREAKS = 0.2
+
+
+@attrs.define(slots=False)
+class MobilityFile(Mobility):
+    """Vehicles from SUMO FCD, an ns-2 movement file or a CSV table. It has no buildings."""
+
+    path: str = setting(attrs.NOTHING, "The file; its content tells the format, and it may be gzipped")
+    start_s: float | None = setting(None, "The file's time at which the run starts; none: its first sample")
+    coordinates: Literal["metres", "degrees"] | None = setting(None, "What x and y are, where the file is unclear")
+    persons: bool = setting(False, "Give persons and containers a radio too")
+    max_gap_s: float | None = setting(None, "A longer gap is an absence; none: any missed sample", above=0)
+    only_while_moving: bool = setting(False, "ns-2: a node is absent before its first move and after its last")
+    time_column: str | None = setting(None, "CSV: the column of the time")
+    id_column: str | None = setting(None, "CSV: the column of the vehicle's id")
+    x_column: str | None = setting(None, "CSV: the column of x, or the longitude")
+    y_column: str | None = setting(None, "CSV: the column of y, or the latitude")
+    time_unit: Literal["s", "ms", "us", "ns", "min"] | None = setting(None, "CSV: the unit of the time")
+    length_unit: Literal["m", "km", "cm", "mm", "ft"] | None = setting(None, "CSV: the unit of x and y")
+    frame_rate_hz: float | None = setting(None, "CSV: the time is a frame number, at this rate", above=0)
+
+    def __attrs_post_init__(self) -> None:
+        try:
+            status = os.stat(self.path)
+        except OSError as error:
+            raise InputFileError(f"{self.path}: {error.strerror}") from None
+        if status.st_size > MAX_FILE_BYTES:
+            raise InputFileError(f"{self.path}: larger than the limit of {MAX_FILE_BYTES / 1e9:g} GB")
+        mapping = Mapping(*(getattr(self, name) for name in Mapping._fields))
+        options = Options(self.coordinates, self.persons, self.max_gap_s)
+        version = (status.st_ino, status.st_size, status.st_ctime_ns)
+        self._data = data = _load(self.path, version, mapping, options, self.only_while_moving)
+        self._zero_s = data.start_s if self.start_s is None else self.start_s
+        if self.start_s is not None and not data.start_s <= self.start_s < data.end_s:
+            raise SettingError(
+                f"start_s = {self.start_s:g}: {self.path} goes from {data.start_s:g} to {data.end_s:g} s"
+            )
+        idle = ["max_gap_s", "persons"] if "ns-2" in data.file_format else ["only_while_moving"]
+        warn_if_set(self, idle + ([] if "CSV" in data.file_format else [*Mapping._fields]), f"on {data.file_format}")
+        if data.absences + data.teleports > _DOUBTFUL_BREAKS * data.keys.size:
+            message = (
+                f"{self.path} has {data.absences} absences and {data.teleports} teleports in {data.keys.size} samples"
+            )
+            warnings.warn(f"{message}; check its units, and mobility.max_gap_s", V2xWarning, stacklevel=2)
+
+    def place(self, rng: np.random.Generator) -> list[str]:
+        return self._data.ids
+
+    def move(self, time_s: float) -> Positions:
+        return self._data.at(self._zero_s + time_s)
+
+    def span_s(self) -> float | None:
+        return round(self._data.end_s - self._zero_s, 3) or None
+
+    def suggested_warmup_s(self, duration_s: float) -> float:
+        """Traffic in a file is no steady state, so most of it should count."""
+        return min(_LONGEST_WARMUP_S, int(duration_s * 2) / 10)
+
+    def last_seen_s(self, vehicle: int) -> float:
+        return float(self._data.start_s + self._data.last_us[vehicle] / 1e6 - self._zero_s)
+
+    def position_m(self, vehicle: str | int, file_time_s: float) -> tuple[float, float] | None:
+        """Where a vehicle is at a time of the file's own; None if it is absent."""
+        if str(vehicle) not in self._data.ids:
+            raise SettingError(f"{self.path} has no vehicle {vehicle!r}; its ids begin {self._data.ids[:5]}")
+        x_m, y_m, _, _, present = map(np.asarray, self._data.at(file_time_s))
+        found = np.flatnonzero(present == self._data.ids.index(str(vehicle)))
+        return (float(x_m[found[0]]), float(y_m[found[0]])) if found.size else None
+
+    def info(self) -> dict[str, Any]:
+        """What was read, and what was assumed."""
+        data = self._data
+        shift = [f"simulated time 0 is the file's {self._zero_s:.15g} s"] if self._zero_s else []
+        return {
+            "format": data.file_format,
+            "vehicles": len(data.ids),
+            "samples": data.keys.size,
+            "start_s": data.start_s,
+            "end_s": data.end_s,
+            "width_m": float(np.ptp(data.x_m)),
+            "height_m": float(np.ptp(data.y_m)),
+            "absences": data.absences,
+            "teleports": data.teleports,
+            "assumptions": [*data.notes, *shift],
+        }
+
+
+@functools.lru_cache(maxsize=2)
+def _load(path: str, _version: object, mapping: Mapping, options: Options, only_while_moving: bool) -> Trajectories:
+    """Cached, since a sweep builds its mobility for every point."""
+    with open_text(path) as stream:
+        head = stream.read(20_000).lstrip()
+    with open_text(path, shows_progress=True) as stream:
+        if head.startswith("<"):
+            samples = read_fcd(path, stream)
+        elif re.search(r"^\s*\$(node_?\(|ns_?\s)", head, re.MULTILINE):
+            samples = read_ns2(path, stream, only_while_moving)
+        else:
+            samples = read_csv(path, stream, mapping)
+    return assemble(samples, options)
