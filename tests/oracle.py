@@ -118,9 +118,9 @@ class Oracle:
         if outcome == "received" and (pair, packet["packet"]) not in self.delivered:
             self.delivered.add((pair, packet["packet"]))
             if pair in self.entered:
-                self.sums.update(deliveries=1, peak=now - self.born(pair), latency=now - generated)
+                self.sums.update(deliveries=1, latency=now - generated)
                 if self.heard.get(pair, -1) > self.entered[pair]:
-                    self.sums.update(gaps=1, gap=now - self.heard[pair])
+                    self.sums.update(gaps=1, peak=now - self.born(pair), gap=now - self.heard[pair])
             self.heard[pair], self.newest[pair] = now, max(generated, self.newest.get(pair, -1))
         if pair in self.entered and packet["copy"] + 1 == packet["copies"]:
             self.sums["received" if (pair, packet["packet"]) in self.delivered else outcome] += 1

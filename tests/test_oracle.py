@@ -77,7 +77,7 @@ def check_against_oracle(scene, seed, data_db, sci_db, **options):
     assert result.aoi_p95_ms == pytest.approx(np.percentile(oracle.ages_ms, 95, method="inverted_cdf"), abs=0.5001)
     assert result.age_over_limit == pytest.approx(np.mean(np.array(oracle.ages_ms) > 200))
     assert result.tracking_error_m == pytest.approx(sums["error"] / len(oracle.ages_ms), abs=2e-3)
-    assert result.peak_aoi_ms == pytest.approx(sums["peak"] / sums["deliveries"])
+    assert result.peak_aoi_ms == pytest.approx(sums["peak"] / sums["gaps"])
     assert result.latency_ms == pytest.approx(sums["latency"] / sums["deliveries"])
     assert result.inter_reception_ms == pytest.approx(sums["gap"] / sums["gaps"])
     assert result.cbr == pytest.approx(sums["busy"] / sums["cells"])

@@ -13,6 +13,13 @@ PAPER: dict[str, Any] = {
     "error_model": "threshold",
 }
 
+FRESH: dict[str, Any] = {
+    "description": "The lowest age that we know of on the paper's highway.",
+    "rri": "fresh-rri",
+    "selector": "lookahead",
+    "app": {"generation": "just-in-time"},
+}
+
 WILAB: dict[str, Any] = {
     "description": "WiLabV2Xsim 6.2's NR Mode 2 on the paper's road, with its departures from the standard.",
     "duration_s": 8,
@@ -59,6 +66,7 @@ MODE4_VEINS: dict[str, Any] = {
         "antenna_gain_dbi": 0,
         "noise_figure_db": 9.43,  # they count 200 kHz of noise in a PRB of 180
         "sensitivity_dbm": -90.5,
+        "sci_sinr_db": -3.6,  # 48 bits on 216 resource elements, by the attenuated Shannon bound
         "in_band_emission": False,
     },
     "mac": {"threshold_dbm": -90.5, "threshold_reference": "total"},

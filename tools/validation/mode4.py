@@ -24,11 +24,8 @@ def checks(reference: Path, out: Path) -> Iterator[Check]:
     published, panels = read_rows(reference / "mode4" / "simulation.csv"), {}
     for configuration in dict.fromkeys(tuple(int(row[key]) for key in KEYS) for row in published):
         density, rate_hz, power_dbm, subchannels = configuration
-        theirs = {
-            float(r["distance_m"]): float(r["pdr"])
-            for r in published
-            if tuple(int(r[k]) for k in KEYS) == configuration
-        }
+        rows = [row for row in published if tuple(int(row[key]) for key in KEYS) == configuration]
+        theirs = {float(row["distance_m"]): float(row["pdr"]) for row in rows}
         settings = {"mobility.density_per_km": density, "rri": f"fixed:{1000 // rate_hz}", "phy.power_dbm": power_dbm}
         scenario = Scenario(settings | (TWO_SUBCHANNELS if subchannels == 2 else {}), preset="mode4-veins")
         bins = [row for run in run_sweep(scenario, {}, trials=SEEDS).results({}) for row in run["pdr_by_distance"]]
@@ -40,6 +37,11 @@ def checks(reference: Path, out: Path) -> Iterator[Check]:
         gap = 100 * statistics.fmean(abs(ours[centre_m] - theirs[centre_m]) for centre_m in theirs)
         means = (f"{statistics.fmean(pdrs.values()):.3f}" for pdrs in (theirs, ours))
         yield Check(f"{name}: mean gap, points", *means, gap, 7 if (density, rate_hz) == (300, 20) else 3)
+        # Their PDR leaves out packets whose control message was lost. Ours counts them as lost.
+        net = {float(row["distance_m"]): float(row["pdr"]) - float(row["loss_sci_not_in_pdr"]) for row in rows}
+        if subchannels == 2:
+            gap = 100 * statistics.fmean(abs(ours[centre_m] - net[centre_m]) for centre_m in net)
+            yield Check("the same, less their lost SCIs", f"{statistics.fmean(net.values()):.3f}", "", gap, 3)
         panels[name] = [
             Series(label, list(pdrs), list(pdrs.values()), style=style)
             for label, pdrs, style in (("Veins", theirs, Style(COLOURS[5], "x", "--")), ("v2xstack", ours, Style()))

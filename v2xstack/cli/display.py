@@ -63,12 +63,13 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
 class _ProgressLines:
     def __init__(self, label: str) -> None:
         self._label = label
-        self._started_s = self._shown_s = time.monotonic()
+        self._first: tuple[float, float] | None = None  # time and progress; what came before was set-up
+        self._shown_s = 0.0
 
     def __call__(self, done: float, total: float) -> None:
         now_s = time.monotonic()
-        if not done:
-            self._started_s = now_s
+        if self._first is None or done <= self._first[1]:
+            self._first, self._shown_s = (now_s, done), now_s
         elif now_s - self._shown_s >= 10:
-            self._shown_s, left_s = now_s, (now_s - self._started_s) * (total - done) / done
+            self._shown_s, left_s = now_s, (now_s - self._first[0]) * (total - done) / (done - self._first[1])
             print(f"{self._label}: {done:g} of {total:g}, about {left_s:.0f} s left", file=sys.stderr)

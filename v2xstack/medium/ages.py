@@ -118,7 +118,7 @@ def book_replaced(state: State, grant: Any, count: int, now: Any, update: Any) -
         error_m = _error_m(known, sender, state.constants, f32(i32(now - update)) - half_span, f32(age) - half_span)
         error_area += error_m * f32(span)
         twice_age_area += (2.0 * age - span) * span
-        peak_age += age
+        peak_age += i32(age if flags & HEARD_IN_RANGE else 0)
         gap_slots += i32(now - heard if flags & HEARD_IN_RANGE else 0)
         deliveries, gaps = i32(deliveries + (flags & IN_RANGE)), i32(gaps + i32(flags & HEARD_IN_RANGE != 0))
     totals = state.books.totals[grant["seat"]]

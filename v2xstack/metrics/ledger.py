@@ -57,6 +57,10 @@ class Ledger:
         sums, unfinished = self._snapshot()
         return sums.since(self._marks[start_slot]), np.array(self._timeline + unfinished)
 
+    def node_sums(self) -> Array:
+        """(node, FIELDS) from the start of the run."""
+        return self._snapshot()[0].nodes
+
     def _snapshot(self) -> tuple[Sums, list[Array]]:
         """Works on copies, so that looking at a run does not change it."""
         books, nodes = Books(*(array.copy() for array in self._medium.state.books)), self._nodes.copy()

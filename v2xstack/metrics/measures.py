@@ -24,7 +24,7 @@ def pooled_metrics(sums: Mapping[str, float], slot_ms: float) -> Row:
     attempts = sum(sums[outcome] for outcome in OUTCOMES)
     return {
         "aoi_ms": ratio(sums["age_area"] * slot_ms, sums["pair_slots"]),
-        "peak_aoi_ms": ratio(sums["peak_age"] * slot_ms, sums["deliveries"]),
+        "peak_aoi_ms": ratio(sums["peak_age"] * slot_ms, sums["gaps"]),
         "tracking_error_m": ratio(sums["error_area"], sums["pair_slots"]),
         "pdr": ratio(sums["received"], attempts),
         "mean_rri_ms": ratio(sums["rri_area"], sums["rri_slots"]),

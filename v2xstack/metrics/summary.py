@@ -1,13 +1,15 @@
 """Putting a result together from the ledger."""
 
+import functools
 from typing import Any
 
+from v2xstack.core.arrays import grown
 from v2xstack.core.compiling import is_compiled
 from v2xstack.medium.medium import Medium
 from v2xstack.metrics import measures
 from v2xstack.metrics.ledger import FIELDS, Ledger
 from v2xstack.metrics.measures import Row
-from v2xstack.metrics.result import Result, versions
+from v2xstack.metrics.result import Metrics, Result, versions
 
 
 def summarise(
@@ -21,10 +23,7 @@ def summarise(
     """`nodes` has a row for each node, to which its metrics are added."""
     slot_ms = medium.phy.slot_us / 1000
     sums, timeline = ledger.read(warmup_slot)
-
-    def metrics_of(values: list[float]) -> Row:
-        return measures.pooled_metrics(dict(zip(FIELDS, values, strict=True)), slot_ms)
-
+    metrics_of = functools.partial(_metrics_of, slot_ms=slot_ms)
     present = FIELDS.index("present_slots")
     node_rows = [
         {**row, "present_s": values[present] * slot_ms / 1000, **metrics_of(values)}
@@ -57,3 +56,22 @@ def summarise(
         node_sums=dict(zip(FIELDS, sums.nodes.T.tolist(), strict=True)),
         slot_ms=slot_ms,
     )
+
+
+class Meter:
+    """Each call gives the metrics since the call before: of all nodes together, and of each."""
+
+    def __init__(self, ledger: Ledger, slot_ms: float) -> None:
+        self._ledger, self._slot_ms, self._before = ledger, slot_ms, ledger.node_sums()
+
+    def __call__(self) -> tuple[Metrics, list[Metrics]]:
+        now = self._ledger.node_sums()
+        sums, self._before = now - grown(self._before, len(now)), now
+        fleet, *each = (
+            Metrics(**_metrics_of(row, self._slot_ms)) for row in [sums.sum(axis=0).tolist(), *sums.tolist()]
+        )
+        return fleet, each
+
+
+def _metrics_of(values: list[float], slot_ms: float) -> Row:
+    return measures.pooled_metrics(dict(zip(FIELDS, values, strict=True)), slot_ms)

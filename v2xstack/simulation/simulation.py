@@ -15,8 +15,8 @@ from v2xstack.core.settings import convert
 from v2xstack.medium.medium import Medium
 from v2xstack.medium.settings import MediumSettings, MetricSettings
 from v2xstack.metrics.ledger import Ledger
-from v2xstack.metrics.result import Result, versions
-from v2xstack.metrics.summary import summarise
+from v2xstack.metrics.result import Metrics, Result, versions
+from v2xstack.metrics.summary import Meter, summarise
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.error_model import ErrorModel
 from v2xstack.radio.mobility import Mobility
@@ -203,6 +203,10 @@ class Simulation:
                 if progress:
                     progress(self.now_s)
         self._is_running = False
+
+    def meter(self) -> Callable[[], tuple[Metrics, list[Metrics]]]:
+        """A function that gives the metrics since its last call: of all nodes together, and of each."""
+        return Meter(self._ledger, self._slot_us / 1000)
 
     def settings(self) -> dict[str, Any]:
         """Everything that was set, as plain data."""

@@ -126,6 +126,10 @@ class Observation:
         """The RRI that the selector's pool would grant for this one."""
         return self._mac.selector.pool_rri_ms(rri_ms)
 
+    def counter_range(self, rri_ms: int) -> tuple[int, int]:
+        """The lowest and highest counter that the selector would draw for this RRI."""
+        return self._mac.selector.counter_range(rri_ms)
+
     def log(self, **fields: Any) -> None:
         """Add fields to this decision's `rri_decided` event, each prefixed with `policy_`."""
         if "rri_decided" in self._mac.context.events.wanted:

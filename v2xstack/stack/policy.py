@@ -37,6 +37,10 @@ class RriPolicy(Model):
         """The RRI in ms for the next reservation. Called at each (re)selection."""
         raise NotImplementedError("an RRI policy must implement select(obs)")
 
+    def hold(self, rri_ms: int, wait_ms: float, counter: int) -> int:
+        """The counter, once the resource is drawn and each BSM is known to wait `wait_ms` for its slot."""
+        return counter
+
     def age_cost(self) -> "AgeCost | None":
         """The cost that `Observation.local_age_cost` should measure, if the policy needs one."""
         return None

@@ -1,6 +1,7 @@
 """The MAC's dealings with its selector: selection, re-evaluation and pre-emption."""
 
 import functools
+import operator
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from v2xstack.core.arrays import Array
 from v2xstack.stack.app import Packet
 from v2xstack.stack.booking import Booking
 from v2xstack.stack.picking import Resource, cell_of, pick
-from v2xstack.stack.policy import LEGAL_RRIS_MS
+from v2xstack.stack.policy import LEGAL_RRIS_MS, MAX_COUNTER, RriPolicy
 from v2xstack.stack.selector import Candidates, Request
 from v2xstack.stack.sensing import Sensing
 
@@ -59,6 +60,8 @@ def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_period
     resources = pick(request, allowed, mac.settings.transmissions, [], mac.selector.max_gap_slots)
     final_dbm = request.threshold_dbm if candidates.threshold_dbm is None else float(candidates.threshold_dbm)
     mac.final_threshold_dbm = final_dbm
+    if resources and is_periodic and type(mac.rri_policy).hold is not RriPolicy.hold:
+        mac.counter = mac.drawn_counter = _held(mac, packet, resources[0])
     if resources and "resource_selected" in mac.context.events.wanted:
         mac.context.events.emit(
             "resource_selected",
@@ -70,13 +73,25 @@ def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_period
             width=request.width,
             copies=len(resources),
             rri_ms=request.rri_ms,
-            counter=request.counter,
+            counter=mac.counter if is_periodic else 1,
             candidates=int(np.count_nonzero(allowed)),
             resources=allowed.size,
             threshold_dbm=final_dbm,
             threshold_steps=round((final_dbm - request.threshold_dbm) / THRESHOLD_STEP_DB),
         )
     return resources
+
+
+def _held(mac: "Mac", packet: Packet, first: Resource) -> int:
+    phy = mac.phy.settings
+    wait_slots = 1 if packet.just_in_time else phy.pool.physical(first.slot) - mac.context.medium.slot
+    try:
+        counter = operator.index(mac.rri_policy.hold(mac.decision.rri_ms, wait_slots / phy.slots_per_ms, mac.counter))
+        if not 1 <= counter <= MAX_COUNTER:
+            raise ValueError(f"hold returned {counter}; a counter is from 1 to {MAX_COUNTER}")
+    except Exception as error:
+        raise specs.failure(mac.rri_policy, error, mac.context.where(mac.node)) from error
+    return counter
 
 
 def check_leads(mac: "Mac", packet: Packet, is_new: bool) -> Checks | None:

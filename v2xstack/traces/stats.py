@@ -15,12 +15,12 @@ _FOR_METRICS = ("link", "range_entered", "range_left", "packet_dropped", "node_l
 class LinkAge:
     """The age of one receiver's knowledge of one sender, by the rules of `aoi_ms`."""
 
-    __slots__ = ("booked_s", "born_s", "generated_s", "heard_s")
+    __slots__ = ("booked_s", "born_s", "generated_s", "heard_s", "was_heard_in_range")
 
     def __init__(self) -> None:
         self.heard_s = self.generated_s = -math.inf
         self.born_s: float | None = None  # None while out of range
-        self.booked_s = 0.0
+        self.booked_s, self.was_heard_in_range = 0.0, False
 
     def apply(self, record: Record) -> None:
         """Take in a `link`, `range_entered` or `range_left` event of this pair."""
@@ -28,10 +28,11 @@ class LinkAge:
         if record["event"] == "range_entered":
             self.born_s = time_s if self.heard_s < time_s - GRACE_MS / 1000 - 1e-9 else self.generated_s
         elif record["event"] == "range_left":
-            self.born_s = None
+            self.born_s, self.was_heard_in_range = None, False
         elif is_delivery(record):
             self.heard_s, self.generated_s = time_s, max(self.generated_s, record["generated_s"])
-            self.born_s = None if self.born_s is None else self.generated_s
+            if self.born_s is not None:
+                self.born_s, self.was_heard_in_range = self.generated_s, True
 
 
 def is_delivery(record: Record) -> bool:
@@ -82,7 +83,7 @@ class _Metrics:
         self._ages: dict[tuple[NodeId, NodeId], LinkAge] = collections.defaultdict(LinkAge)
         self._outcomes = collections.Counter[str]()
         self._longest: Record | None = None
-        self._area = self._pair_s = self._peak_s = self._deliveries = 0.0
+        self._area = self._pair_s = self._peak_s = self._peaks = 0.0
 
     def add(self, record: Record) -> None:
         event, time_s = record["event"], record["time_s"]
@@ -96,8 +97,8 @@ class _Metrics:
             self._book(age, time_s)
             if event == "link" and age.born_s is not None and time_s > self._from_s:
                 if is_delivery(record):
-                    self._peak_s += time_s - age.born_s
-                    self._deliveries += 1
+                    self._peak_s += (time_s - age.born_s) * age.was_heard_in_range
+                    self._peaks += age.was_heard_in_range
                     self._note_silence(record, max(age.heard_s, age.born_s))
                 if record["copy"] + 1 == record["copies"]:
                     self._outcomes["received" if record["already_delivered"] else record["outcome"]] += 1
@@ -110,7 +111,7 @@ class _Metrics:
             "from_s": self._from_s,
             "pdr": ratio(self._outcomes["received"], self._outcomes.total()),
             "aoi_ms": ratio(1000 * self._area, self._pair_s),
-            "peak_aoi_ms": ratio(1000 * self._peak_s, self._deliveries),
+            "peak_aoi_ms": ratio(1000 * self._peak_s, self._peaks),
             "longest_silence": self._longest,
             "outcomes": dict(self._outcomes.most_common()),
         }

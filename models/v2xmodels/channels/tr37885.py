@@ -41,13 +41,10 @@ class Tr37885(StreetChannel):
     def _blockage_db(self, links: Links, log_m: Floats) -> Floats:
         base_db, sigma_db = (9, 4.5) if self.antenna_height_m < self.blocker_height_m else (5, 4)
         mean_db, draw = base_db + np.maximum(15 * log_m - 41, 0), links.normal("blocker", redraw=self.redraw_state)
-        loss_db: Floats
         if self.blockage == "gaussian":
-            loss_db = np.maximum(mean_db + sigma_db * draw, 0)
-        else:
-            variance = np.log1p((sigma_db / mean_db) ** 2)
-            loss_db = mean_db * np.exp(np.sqrt(variance) * draw - variance / 2)
-        return loss_db
+            return np.asarray(np.maximum(mean_db + sigma_db * draw, 0))
+        variance = np.log1p((sigma_db / mean_db) ** 2)
+        return np.asarray(mean_db * np.exp(np.sqrt(variance) * draw - variance / 2))
 
 
 @attrs.define(kw_only=True, slots=False)

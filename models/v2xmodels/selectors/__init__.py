@@ -1,8 +1,9 @@
 """Resource selectors."""
 
 from v2xmodels.selectors.energy import EnergySps
+from v2xmodels.selectors.lookahead import Lookahead
 from v2xmodels.selectors.lte import LteMode4
 from v2xmodels.selectors.nr import NrMode2
 from v2xmodels.selectors.random import RandomSelector
 
-__all__ = ["EnergySps", "LteMode4", "NrMode2", "RandomSelector"]
+__all__ = ["EnergySps", "Lookahead", "LteMode4", "NrMode2", "RandomSelector"]
