@@ -12,7 +12,7 @@ from v2xstack import InputFileError, PhySettings, Result, Scenario, SettingError
 
 QUICK = "--duration 0.6 --set mobility.length_m=200"
 TOML = """duration_s = 0.6
-rri = "aoi-rri:beta=1.2"
+rri = "aoi-rri:beta=1.2,hold_s=0"
 
 [mac]
 threshold_dbm = -93
@@ -24,10 +24,12 @@ length_m = 200
 
 def test_python_toml_and_set_agree(cli, tmp_path):
     (tmp_path / "s.toml").write_text(TOML)
-    python = Scenario({"duration_s": 0.6, "rri": AoiRri(beta=1.2), "mac": {"threshold_dbm": -93}})
+    python = Scenario({"duration_s": 0.6, "rri": AoiRri(beta=1.2, hold_s=0), "mac": {"threshold_dbm": -93}})
     expected = python.with_settings({"mobility": Highway(length_m=200)}).run().to_dict()
     assert cli("run s.toml --json").json == expected
-    assert cli("run --json --rri aoi-rri --set rri.beta=1.2 --set mac.threshold_dbm=-93", QUICK).json == expected
+    assert (
+        cli("run --json --rri aoi-rri:hold_s=0 --set rri.beta=1.2 --set mac.threshold_dbm=-93", QUICK).json == expected
+    )
 
 
 def test_the_stored_scenario_repeats_the_run(cli, tmp_path):

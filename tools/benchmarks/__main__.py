@@ -2,10 +2,22 @@
 
 import argparse
 
-from tools.benchmarks import speed
+from tools.benchmarks import scale, speed
 from v2xstack import Scenario
 
-SECTIONS = {section.__name__: section for section in (speed.floor, speed.start)}
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        speed.floor,
+        speed.start,
+        speed.options,
+        speed.workers,
+        scale.scale,
+        scale.cutoff,
+        scale.duration,
+        scale.fcd,
+    )
+}
 
 listing = "\n".join(f"  {name:10} {section.__doc__}" for name, section in SECTIONS.items())
 parser = argparse.ArgumentParser("tools/bench", epilog=listing, formatter_class=argparse.RawDescriptionHelpFormatter)

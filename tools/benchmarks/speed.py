@@ -1,13 +1,18 @@
 """One run against the floor, and the options against each other."""
 
+import functools
 import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 from tools.benchmarks.floor import floor_s
 from tools.benchmarks.timing import PARTS, best_s, shares
-from v2xstack import Observation, RriPolicy, Scenario
+from v2xstack import Observation, RriPolicy, Scenario, reproduce, run_sweep
 from v2xstack.cli.display import print_table
+from v2xstack.reproduction.claims import SCHEMES
+from v2xstack.reproduction.paper import DENSITIES
 
 HEAVIEST = {"rri": "fixed:20", "mobility.density_per_km": 160}
 
@@ -46,3 +51,31 @@ def start() -> None:
             times_s.append(time.perf_counter() - start_s)
         rows.append([f"v2xstack {arguments}", f"{min(times_s):.2f}"])
     print_table("Whole processes, compiled code cached", ["Command", "Wall s"], rows)
+
+
+def options() -> None:
+    """What the standard's selector and a trace of the decisions cost."""
+    rows = []
+    for settings in ({"rri": "fixed:100", "mobility.density_per_km": 20}, {"rri": "aoi-rri"}, HEAVIEST):
+        plain = Scenario(settings)
+        with tempfile.TemporaryDirectory() as folder:
+            traced = functools.partial(plain.run, trace=Path(folder, "trace.jsonl"))
+            times_s = best_s(plain.run, plain.with_settings({"selector": "nr-mode2"}).run, traced)
+        name = f"{settings['rri']} at {plain.model('mobility').density_per_km:g} veh/km"
+        rows.append([name, f"{times_s[0]:.3f}", *(f"{time_s / times_s[0]:.2f}" for time_s in times_s[1:])])
+    print_table("As multiples of energy-sps with no trace", ["Case", "CPU s", "nr-mode2", "Traced"], rows)
+
+
+def workers() -> None:
+    """A sweep on one and on two processes, and the whole of reproduce."""
+    times_s = []
+    for jobs in (1, 2):
+        start_s = time.perf_counter()
+        run_sweep(Scenario(), {"rri": SCHEMES, "density_per_km": DENSITIES}, trials=3, jobs=jobs)
+        times_s.append(time.perf_counter() - start_s)
+    one_s, two_s = times_s
+    print(f"120 runs: {one_s:.0f} s on one process, {two_s:.0f} s on two, {one_s / two_s:.2f} times as fast")
+    with tempfile.TemporaryDirectory() as folder:
+        start_s, ends_s = time.perf_counter(), {}
+        reproduce(folder, jobs=2, progress=lambda _, total: ends_s.update({total: time.perf_counter() - start_s}))
+        print(f"reproduce on two: {ends_s[400]:.0f} s for the 400 runs, {time.perf_counter() - start_s:.0f} s in all")

@@ -13,30 +13,12 @@ import numba
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_KERNEL = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
     """Compile a function with numba on its first call, and cache the machine code."""
-    return _jit(function)
-
-
-def kernel(function: Function) -> Function:
-    """As `compiled`, for a function that allocates nothing: it runs without reference counting."""
-    return _jit(function, _nrt=False, forceinline=True)
-
-
-def summing_kernel(function: Function) -> Function:
-    """A `kernel` whose sums may be reordered, so that they are vectorised."""
-    return _jit(function, _nrt=False, forceinline=True, fastmath={"reassoc", "nsz"})
-
-
-def is_compiled() -> bool:
-    """False when NUMBA_DISABLE_JIT makes every function run as plain Python."""
-    return not numba.config.DISABLE_JIT
-
-
-def _jit(function: Function, **options: object) -> Function:
-    dispatcher = numba.njit(**{"error_model": "numpy", "fastmath": False, "_nrt": True, **options})(function)
+    dispatcher = _jit(function, _nrt=True)
     if is_compiled():
         _notice.functions.add(function)
         host_folder = numba.config.CACHE_DIR
@@ -48,6 +30,25 @@ def _jit(function: Function, **options: object) -> Function:
         finally:
             numba.config.CACHE_DIR = host_folder
     return cast(Function, dispatcher)
+
+
+def kernel(function: Function) -> Function:
+    """A part of compiled functions, which Python cannot call. It allocates nothing, so it counts no references."""
+    return cast(Function, _jit(function, **_KERNEL))
+
+
+def summing_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may be reordered, so that they are vectorised."""
+    return cast(Function, _jit(function, **_KERNEL, fastmath={"reassoc", "nsz"}))
+
+
+def is_compiled() -> bool:
+    """False when NUMBA_DISABLE_JIT makes every function run as plain Python."""
+    return not numba.config.DISABLE_JIT
+
+
+def _jit(function: Callable[..., Any], **options: object) -> Any:
+    return numba.jit(**{"error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True, **options})(function)
 
 
 @functools.cache

@@ -10,6 +10,7 @@ import numpy as np
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel, summing_kernel
 from v2xstack.medium.geometry import shortest
+from v2xstack.medium.prefetch import prefetch
 from v2xstack.medium.rows import find, gather, scatter_add
 from v2xstack.medium.state import (
     HEARD_IN_RANGE,
@@ -68,6 +69,16 @@ def _motion_of(state: State, seat: int) -> Any:
 
 
 @kernel
+def _steady_since(seat: Any, grant: Any) -> Any:
+    """Every BSM that this sender generated since then has this velocity and RRI, so they need no writing."""
+    if grant["vx"] != seat["sent_vx"] or grant["vy"] != seat["sent_vy"] or grant["rri_ms"] != seat["sent_rri_ms"]:
+        seat["sent_vx"], seat["sent_vy"], seat["sent_rri_ms"] = grant["vx"], grant["vy"], grant["rri_ms"]
+        seat["steady_since"] = seat["newest_sent"] + 1
+    seat["newest_sent"] = max(seat["newest_sent"], grant["generated"])
+    return seat["steady_since"]
+
+
+@kernel
 def deliver(state: State, grant: Any, hits: Array, now: Any, update: Any) -> None:
     """Hand a BSM to the receivers at these places in its sender's row.
 
@@ -76,7 +87,15 @@ def deliver(state: State, grant: Any, hits: Array, now: Any, update: Any) -> Non
     """
     links, memory, replaced = state.links, state.memory, state.scratch.replaced
     first_link, local_age = np.uint64(links.row_start[grant["seat"]]), state.books.local[LOCAL_AGE]
-    generated, bsm = grant["generated"], (grant["x"], grant["y"], grant["vx"], grant["vy"], grant["rri_ms"])
+    generated, x_m, y_m = grant["generated"], grant["x"], grant["y"]
+    steady_since = _steady_since(state.seats[grant["seat"]], grant)
+    for index in range(0, hits.size, 3):
+        link = first_link + np.uint64(hits[index])
+        prefetch(links.flags, link)
+        prefetch(memory.heard, link)
+        prefetch(memory.generated, link)
+        prefetch(memory.x, link)
+        prefetch(memory.y, link)
     for index in range(hits.size):
         link = first_link + np.uint64(hits[index])
         flags, heard, known = i32(links.flags[link]), memory.heard[link], memory.generated[link]
@@ -93,8 +112,9 @@ def deliver(state: State, grant: Any, hits: Array, now: Any, update: Any) -> Non
         links.flags[link] = (flags & ~SILENT) | (flags & IN_RANGE) * HEARD_IN_RANGE
         memory.heard[link] = now
         if generated > known:
-            memory.generated[link] = generated
-            memory.x[link], memory.y[link], memory.vx[link], memory.vy[link], memory.rri_ms[link] = bsm
+            memory.generated[link], memory.x[link], memory.y[link] = generated, x_m, y_m
+            if known < steady_since:
+                memory.vx[link], memory.vy[link], memory.rri_ms[link] = grant["vx"], grant["vy"], grant["rri_ms"]
     for lane in range(LANES):
         replaced.flags[np.uint64(hits.size + lane)] = 0
     book_replaced(state, grant, (hits.size + LANES - 1) // LANES * LANES, now, update)

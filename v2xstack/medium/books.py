@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.core.compiling import kernel
+from v2xstack.core.compiling import compiled, kernel
 from v2xstack.medium.ages import book_ramp, close_local_row, close_row, needs_ramps
 from v2xstack.medium.state import (
     DROPPED,
@@ -84,7 +84,7 @@ def _count(tally: Any, outcome: int) -> int:
     return (int(tally) >> (8 * outcome)) & 0xFF
 
 
-@kernel
+@compiled
 def add_local_ages(seats: Array, local: Array, span: int) -> None:
     """Add a finished update's mean over neighbours to each seat's running sums."""
     for index in range(seats.size):

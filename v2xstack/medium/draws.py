@@ -6,7 +6,7 @@ import statistics
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.core.compiling import kernel
+from v2xstack.core.compiling import compiled, kernel
 from v2xstack.medium.state import QUANTILES
 
 LEVELS = (np.arange(QUANTILES) + 0.5) / QUANTILES
@@ -32,7 +32,7 @@ def draw(table: Array, key: int) -> float:
     return value
 
 
-@kernel
+@compiled
 def draw_each(table: Array, keys: Array, salt: int, draws: Array) -> None:
     """`draw` for each key. Hashing is a loop of its own, so that it is vectorised."""
     for index in range(keys.size):

@@ -4,7 +4,7 @@ from typing import Any
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled
-from v2xstack.medium import ages, books, geometry, history, rows, slots
+from v2xstack.medium import ages, books, geometry, history, reception, rows, slots
 
 
 @compiled
@@ -50,3 +50,18 @@ def local_sums(box: Any, seat: int) -> tuple[float, float, float]:
 def note_decision(box: Any, seat: int, rri_ms: int) -> None:
     record = box.content.seats[seat]
     record["rri_ms"], record["local_age"], record["local_cost"], record["local_slots"] = rri_ms, 0, 0, 0
+
+
+@compiled
+def copy_scis(box: Any, seat: int, first_slot: int, stop_slot: int, scis: Array) -> int:
+    return history.copy_scis(box.content, seat, first_slot, stop_slot, scis)
+
+
+@compiled
+def own_slots(box: Any, seat: int, first_slot: int) -> Array:
+    return history.own_slots(box.content.air.sent_slots[seat], box.content.seats[seat]["slots_sent"], first_slot)
+
+
+@compiled
+def fade(box: Any, grant: Any, slot: int, receivers: Array, gains: Array) -> None:
+    reception.fade(box.content, grant, slot, receivers, gains)

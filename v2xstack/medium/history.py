@@ -11,7 +11,7 @@ from v2xstack.medium.state import OWN_SLOT_MW, State
 NEIGHBOUR_COLUMNS = ("seat", "age_slots", "x", "y", "vx", "vy", "rri_ms", "distance_m", "weight")
 
 
-@kernel
+@compiled
 def copy_sensed(sensed_mw: Array, seat: int, first_slot: int, history_mw: Array) -> None:
     """Fill (slot, subchannel) from `first_slot` on, with infinity where the seat was sending."""
     row = first_slot % sensed_mw.shape[0]
@@ -23,16 +23,18 @@ def copy_sensed(sensed_mw: Array, seat: int, first_slot: int, history_mw: Array)
 
 
 @compiled
-def own_slots(sensed_mw: Array, seat: int, first_slot: int, now: int) -> Array:
-    slots, count, row = np.empty(now - first_slot, np.int64), 0, first_slot % sensed_mw.shape[0]
-    for slot in range(first_slot, now):
-        slots[count] = slot
-        count += int(sensed_mw[row, 0, seat] >= np.float32(OWN_SLOT_MW))
-        row = row + 1 if row + 1 < sensed_mw.shape[0] else 0
-    return slots[:count]
+def own_slots(ring: Array, sent: int, first_slot: int) -> Array:
+    """The slots from `first_slot` on, oldest first, in a ring that has taken `sent` of them."""
+    count = 0
+    while count < min(sent, ring.size) and ring[(sent - 1 - count) % ring.size] >= first_slot:
+        count += 1
+    slots = np.empty(count, np.int64)
+    for index in range(count):
+        slots[index] = ring[(sent - count + index) % ring.size]
+    return slots
 
 
-@kernel
+@compiled
 def busy_share(history_mw: Array, busy_mw: float) -> float:
     busy = monitored = 0
     for power_mw in history_mw.flat:
@@ -41,7 +43,7 @@ def busy_share(history_mw: Array, busy_mw: float) -> float:
     return busy / monitored if monitored else -1.0
 
 
-@kernel
+@compiled
 def fold(history_mw: Array, period: int, ahead: int, width: int, stride: int, mean_mw: Array, deaf: Array) -> None:
     """The mean power of each candidate over its past occurrences, `period` apart.
 
@@ -94,22 +96,17 @@ def free_shares(history_mw: Array, periods: Array, width: int, stride: int, thre
 
 
 @kernel
-def count_scis_since(scis: Array, heard: int, first_slot: int) -> int:
-    """How many of a seat's newest SCIs are from `first_slot` on."""
-    low, high = 0, min(heard, scis.size)
-    while low < high:
-        middle = (low + high + 1) >> 1
-        if scis[(heard - middle) & (scis.size - 1)]["slot"] >= first_slot:
-            low = middle
-        else:
-            high = middle - 1
-    return low
-
-
-@kernel
-def copy_scis(ring: Array, heard: int, newest: Array) -> None:
-    for index in range(newest.size):
-        newest[index] = ring[(heard - newest.size + index) & (ring.size - 1)]
+def copy_scis(state: State, seat: int, first_slot: int, stop_slot: int, scis: Array) -> int:
+    """Fill the end of `scis` with those that a seat decoded in these slots. Returns where they begin."""
+    ring, heard, begin = state.air.scis[seat], state.seats[seat]["scis_heard"], scis.size
+    for index in range(heard - 1, max(heard - ring.size, 0) - 1, -1):
+        sci = ring[index & (ring.size - 1)]
+        if sci["slot"] < first_slot:
+            break
+        if sci["slot"] < stop_slot:
+            begin -= 1
+            scis[begin] = sci
+    return begin
 
 
 @kernel

@@ -11,6 +11,7 @@ from v2xstack.core.streams import stream_key
 from v2xstack.medium import books, entries, history, topology
 from v2xstack.medium.grants import Grant, GrantTable
 from v2xstack.medium.propagation import Propagation
+from v2xstack.medium.reception import FADED
 from v2xstack.medium.settings import AgeCost, MediumSettings, MetricSettings
 from v2xstack.medium.state import (
     CLOCK,
@@ -37,7 +38,7 @@ GRACE_MS = 1000  # a BSM heard this long before a pair comes into range still co
 NEIGHBOUR_MEMORY_MS = 5000
 _OLDEST_BSM_MS = 3000  # a BSM is never older than this on arrival
 # Links reach this much farther than needed, so they are rebuilt only when a node has moved half of it.
-_SKIN_M = 100.0
+_SKIN_M = 150.0
 
 
 class Medium:
@@ -59,6 +60,8 @@ class Medium:
         self.slot = 0  # the next to run
         self.history_start = 0  # the oldest slot that was ever kept at the present window
         self.grants = GrantTable()
+        self.longest_period_ms = 0  # that any SCI has announced
+        self._sci_buffer: Array = np.zeros(0, SCI)
         self.propagation = Propagation(channel, phy, seed)
         self.taken: Array = np.zeros(0, bool)
         self._stayed: Array = np.zeros(0, bool)
@@ -66,7 +69,7 @@ class Medium:
         self._costs: list[AgeCost] = []
         self._linked_at_m: Array | None = None  # positions when the links were built; None forces a rebuild
         self._linked_reach_m = 0.0
-        links, memory, self.pairs = topology.empty_tables(0)
+        links, memory, self.pairs = topology.empty_tables()
         air = Air(
             self.grants.rows,
             self.grants.due_slot,
@@ -75,6 +78,7 @@ class Medium:
             self.propagation.fading_table(),
             np.zeros((100 * phy.slots_per_ms, phy.subchannel_count, 0), np.float32),
             np.zeros((0, 0), SCI),
+            np.zeros((0, 0), np.int32),
         )
         sums = Books(
             np.zeros(0, TOTALS),
@@ -100,6 +104,16 @@ class Medium:
         table = np.empty((row_start[seat + 1] - row_start[seat], len(history.NEIGHBOUR_COLUMNS)))
         return table[: self._box.call(entries.list_neighbours, seat, self.slot, table)]
 
+    def gains_of(self, grant: Any, slot: int) -> tuple[Array, Array]:
+        """The receivers of a transmission and its gain at each, with its fast fading."""
+        links = self.state.links
+        row = slice(links.row_start[grant["seat"]], links.row_start[grant["seat"] + 1])
+        receivers, gains = links.receiver[row], links.gain[row]
+        if self.state.air.fading.size:
+            self._box.call(entries.fade, grant, slot, receivers, gains)
+            gains = self.state.scratch.vectors[FADED, : gains.size]
+        return receivers, gains
+
     def local_sums(self, seat: int) -> tuple[float, float, float]:
         """Since a seat's last decision: the integrals of its local age and cost, and their span in slots."""
         sums: tuple[float, float, float] = self._box.call(entries.local_sums, seat)
@@ -107,6 +121,7 @@ class Medium:
 
     def note_decision(self, seat: int, rri_ms: int) -> None:
         self._box.call(entries.note_decision, seat, rri_ms)
+        self.longest_period_ms = max(self.longest_period_ms, rri_ms)
 
     def set_ring(self, ring_m: float, distances_wrap: bool) -> None:
         wrap_m = np.float32(ring_m * distances_wrap)
@@ -131,7 +146,11 @@ class Medium:
         air, sums = state.air, state.books
         self._change(
             seats=grown(state.seats, size),
-            air=air._replace(sensed_mw=grown(air.sensed_mw, size, axis=2), scis=grown(air.scis, size)),
+            air=air._replace(
+                sensed_mw=grown(air.sensed_mw, size, axis=2),
+                scis=grown(air.scis, size),
+                sent_slots=grown(air.sent_slots, size),
+            ),
             motion=grown(state.motion, size, axis=1),
             books=sums._replace(
                 totals=grown(sums.totals, size),
@@ -154,27 +173,33 @@ class Medium:
         self._linked_at_m = None
         self._free_seats.append(seat)
 
-    def keep_history(self, window_slots: int, scis: bool) -> None:
-        """Keep at least this many slots of sensed power, and of decoded SCIs if asked."""
+    def keep_history(self, power_slots: int, sci_slots: int) -> None:
+        """Keep at least this many slots of sensed power, and of decoded SCIs."""
         air = self.state.air
-        kept = air.sensed_mw.shape[0]
-        if window_slots > kept:
+        if power_slots > (kept := air.sensed_mw.shape[0]):
             self.history_start = max(self.history_start, self.slot - kept)
             past = np.arange(self.history_start, self.slot)
-            sensed_mw = np.zeros((window_slots, *air.sensed_mw.shape[1:]), np.float32)
-            sensed_mw[past % window_slots] = air.sensed_mw[past % kept]
-            air = air._replace(sensed_mw=sensed_mw)
-        # At an SINR threshold s, fewer than 1 + 1/s SCIs can be decoded in one subchannel.
-        most_scis = window_slots * self.phy.subchannel_count * math.ceil(1 / from_db(self.phy.sci_sinr_db))
-        if scis and most_scis > air.scis.shape[1]:
-            ring = 1 << (most_scis - 1).bit_length()
-            old = air.scis
-            larger = np.tile(old, ring // old.shape[1]) if old.shape[1] else np.zeros((len(old), ring), SCI)
-            heard = self.state.seats["scis_heard"][:, None]
-            larger["slot"][(heard - 1 - np.arange(ring)) % ring >= old.shape[1]] = -1
-            air = air._replace(scis=larger)
-        if air is not self.state.air:
-            self._change(air=air)
+            sensed_mw = np.zeros((power_slots, *air.sensed_mw.shape[1:]), np.float32)
+            sensed_mw[past % power_slots] = air.sensed_mw[past % kept]
+            self._change(air=air._replace(sensed_mw=sensed_mw))
+        if sci_slots > air.sent_slots.shape[1]:
+            # At an SINR threshold s, fewer than 1 + 1/s SCIs can be decoded in one subchannel.
+            most_scis = sci_slots * self.phy.subchannel_count * math.ceil(1 / from_db(self.phy.sci_sinr_db))
+            scis = _longer_rings(air.scis, self.state.seats["scis_heard"], 1 << (most_scis - 1).bit_length())
+            sent_slots = _longer_rings(air.sent_slots, self.state.seats["slots_sent"], sci_slots)
+            self._change(air=self.state.air._replace(scis=scis, sent_slots=sent_slots))
+
+    def scis(self, seat: int, first_slot: int, stop_slot: int) -> Array:
+        """The SCIs that a seat decoded in these slots, oldest first."""
+        if self._sci_buffer.size != self.state.air.scis.shape[1]:
+            self._sci_buffer = np.empty(self.state.air.scis.shape[1], SCI)
+        begin = self._box.call(entries.copy_scis, seat, first_slot, stop_slot, self._sci_buffer)
+        # Copied as bytes: numpy would copy records field by field.
+        return self._sci_buffer[begin:].view(np.uint8).copy().view(SCI)
+
+    def own_slots(self, seat: int, first_slot: int) -> Array:
+        slots: Array = self._box.call(entries.own_slots, seat, first_slot)
+        return slots
 
     def cost_row(self, cost: AgeCost) -> int:
         """The row of the cost's table, for `SEAT.cost`."""
@@ -203,11 +228,12 @@ class Medium:
 
         Outcomes by distance and the spread of ages are kept only while `is_counting`.
         """
-        self.update_slot, state = self.slot, self.state
-        state.clock[0] = (self.slot, is_counting, False)
-        travel_m = np.hypot(state.motion[2], state.motion[3]) * np.float32(self.settings.update_ms / 1000)
+        self.update_slot = self.slot
+        self.state.clock[0] = (self.slot, is_counting, False)
+        records, old = self.state.seats, self.state.motion
+        travel_m = np.hypot(old[2], old[3]) * np.float32(self.settings.update_ms / 1000)
         for row, name in enumerate(("x", "y", "vx", "vy")):
-            state.seats[name][seats] = state.motion[row, seats] = motion[row]
+            records[name][seats] = self.state.motion[row, seats] = motion[row]
         self._relink()
         self._open_books(self._update_gains(travel_m))
 
@@ -240,18 +266,33 @@ class Medium:
         self._box = Box(self.state)
 
     def _relink(self) -> None:
-        seats, links, wrap_m = self.state.seats, self.state.links, float(self.state.constants.wrap_m)
-        if self._linked_at_m is not None and links.receiver.size == np.count_nonzero(self.taken) ** 2:
+        seats, wrap_m = self.state.seats, float(self.state.constants.wrap_m)
+        if self._linked_at_m is not None and self.state.links.receiver.size == np.count_nonzero(self.taken) ** 2:
             return
         reach_m, position_m = self.reach_m(), np.stack([seats["x"], seats["y"]])
         if self._linked_at_m is not None and reach_m <= self._linked_reach_m:
             dx_m, dy_m = np.abs(position_m - self._linked_at_m)
             if np.hypot(np.minimum(dx_m, np.abs(wrap_m - dx_m)), dy_m).max() <= _SKIN_M / 2:
                 return
-        old = topology.Tables(links, self.state.memory, self.pairs)
+        old = topology.columns(topology.Tables(self.state.links, self.state.memory, self.pairs))
+        # With no other reference left, each old column is freed as soon as its successor is filled.
+        links, memory, self.pairs = topology.empty_tables()
+        self._change(links=links, memory=memory)
         links, memory, self.pairs = topology.relink(seats, self.taken, self._stayed, reach_m + _SKIN_M, wrap_m, old)
         self._change(links=links, memory=memory)
         self._stayed, self._linked_at_m, self._linked_reach_m = self.taken.copy(), position_m, reach_m
+
+
+def _longer_rings(rings: Array, counts: Array, size: int) -> Array:
+    """Each row is a ring that has taken `counts` items. They are put at the start, and `counts` follows."""
+    longer = np.zeros((len(rings), size), rings.dtype)
+    for seat in np.flatnonzero(counts):
+        held = min(counts[seat], rings.shape[1])
+        longer[seat, :held], counts[seat] = (
+            rings[seat, np.arange(counts[seat] - held, counts[seat]) % rings.shape[1]],
+            held,
+        )
+    return longer
 
 
 def _constants(phy: PhySettings, metrics: MetricSettings, seed: int) -> Constants:

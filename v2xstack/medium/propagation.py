@@ -8,7 +8,7 @@ import numpy as np
 
 from v2xstack.core import specs
 from v2xstack.core.arrays import Array, from_db, read_only
-from v2xstack.core.compiling import kernel
+from v2xstack.core.compiling import compiled, kernel
 from v2xstack.core.streams import stream, stream_key
 from v2xstack.medium import draws
 from v2xstack.medium.topology import Pairs
@@ -138,7 +138,7 @@ def _decay(exponent: Any) -> Any:
     return series * np.int32((np.int32(whole) + 127) << 23).view(np.float32)
 
 
-@kernel
+@compiled
 def advance_shadowing(pairs: Pairs, distance_m: Array, moved_m: Array | None, fresh: Array, scale_m: Any) -> None:
     """One step of the Gauss-Markov process of TR 36.885 A.1.4. A new pair keeps nothing."""
     rate = np.float32(-1) / scale_m
@@ -150,7 +150,7 @@ def advance_shadowing(pairs: Pairs, distance_m: Array, moved_m: Array | None, fr
         pairs.distance_m[pair] = distance_m[pair]
 
 
-@kernel
+@compiled
 def to_gains(loss_db: Array, sigma_db: Array, shadow: Array, antennas_db: Any, gains: Array) -> None:
     """`sigma_db` has one value for each pair, or one for all. A passive channel never amplifies."""
     common_db, is_common = sigma_db[0], sigma_db.size == 1

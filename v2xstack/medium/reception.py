@@ -8,6 +8,7 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.ages import book_ramp, deliver, needs_ramps
 from v2xstack.medium.draws import draw, mix
+from v2xstack.medium.prefetch import prefetch
 from v2xstack.medium.rows import find, gather
 from v2xstack.medium.state import (
     CAUSE_BITS,
@@ -133,6 +134,7 @@ def _log_scis(state: State, grant: Any, slot: int, receivers: Array, gains: Arra
     for place in hits:
         receiver = state.seats[receivers[place]]
         sci = state.air.scis[receivers[place], receiver["scis_heard"] & ring_mask]
+        prefetch(state.air.scis[receivers[place]], (receiver["scis_heard"] + 4) & ring_mask)
         receiver["scis_heard"] += 1
         sci["slot"], sci["power_mw"] = slot, gains[place] * state.seats[grant["seat"]]["power_mw"]
         sci["period_ms"], sci["priority"] = period_ms, grant["priority"]

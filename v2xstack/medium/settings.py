@@ -21,7 +21,7 @@ class MediumSettings:
     update_ms: int = setting(100, "Time between updates of positions and gains", choices=(5, 10, 20, 25, 50, 100))
     exact: bool = setting(False, "Sum interference over all nodes, however far")
     cutoff_db: float = setting(
-        12.0,
+        9.0,
         "Otherwise leave out senders that are on average this far below the noise",
         minimum=0,
         maximum=100,

@@ -97,6 +97,12 @@ def _move_on(state: State, row: int) -> None:
     totals = state.books.totals[grant["seat"]]
     totals["transmissions"] += 1.0
     totals["packets_sent"] += grant["copy"] == 0
+    if state.air.sent_slots.size:
+        seat = state.seats[grant["seat"]]
+        state.air.sent_slots[grant["seat"], seat["slots_sent"] % state.air.sent_slots.shape[1]] = state.air.due_slot[
+            row
+        ]
+        seat["slots_sent"] += 1
     grant["count"] -= 1
     grant["packet"] += 1
     grant["generated"] += grant["period"]

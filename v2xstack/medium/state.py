@@ -44,9 +44,9 @@ CLOCK = _record(i8="update_slot", b1="is_counting keeps_outcomes")
 # The local sums run over whole updates since the node's last decision.
 SEAT = _record(
     f8="x y vx vy weight local_age local_cost local_slots",
-    i8="key scis_heard",
-    f4="power_mw",
-    i4="cost rri_ms",
+    i8="key scis_heard slots_sent",
+    f4="power_mw sent_vx sent_vy",
+    i4="cost rri_ms sent_rri_ms newest_sent steady_since",
 )
 # The fields up to `sampled` are given by the MAC, in this order.
 GRANT = _record(
@@ -126,6 +126,7 @@ class Air(NamedTuple):
     fading: Array  # (0 or QUANTILES,)
     sensed_mw: Array  # (slot modulo the window, subchannel, seat)
     scis: Array  # SCI, (seat, ring); the ring is empty if no selector reads it
+    sent_slots: Array  # (seat, ring): its own, kept along with the SCIs
 
 
 class Books(NamedTuple):

@@ -5,14 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.core.compiling import kernel
+from v2xstack.core.compiling import compiled
 from v2xstack.core.errors import SettingError
 from v2xstack.medium.draws import mix
 from v2xstack.medium.geometry import shortest
-from v2xstack.medium.state import LONG_AGO, LinkTable, Memory
+from v2xstack.medium.state import LONG_AGO, SEAT, LinkTable, Memory
 
 MAX_LINKS = 120_000_000  # about 10 GB
 _MAX_CELLS_PER_AXIS = 512
+_NEW = -1
+# The columns that outlast an update, each with the value of a new link.
+_CARRIED: dict[str, np.generic] = {
+    "flags": np.uint8(0),
+    "delivered": np.uint32(0),
+    **dict.fromkeys(("heard", "generated"), np.int32(LONG_AGO)),
+    **dict.fromkeys(("rri_ms", "entered"), np.int32(0)),
+    **dict.fromkeys(("x", "y", "vx", "vy", "entry_x", "entry_y"), np.float32(0)),
+}
 
 
 class Pairs(NamedTuple):
@@ -41,49 +50,63 @@ class Tables(NamedTuple):
     pairs: Pairs
 
 
-def empty_tables(seat_count: int, link_count: int = 0, pair_count: int = 0) -> Tables:
-    def per_link(kind: type) -> Array:
-        return np.zeros(link_count, kind)
+def empty_tables() -> Tables:
+    return relink(np.zeros(0, SEAT), np.zeros(0, bool), np.zeros(0, bool), 1.0, 0.0, {})
 
-    links = LinkTable(
-        row_start=np.zeros(seat_count + 1, np.int64),
-        own=np.zeros(seat_count, np.int64),
-        receiver=per_link(np.uint32),
-        reverse=per_link(np.uint32),
-        pair=per_link(np.uint32),
-        gain=per_link(np.float32),
-        distance_m=per_link(np.float32),
-        flags=per_link(np.uint8),
-        tally=per_link(np.uint32),
-        delivered=per_link(np.uint32),
-        outcome=per_link(np.uint8),
-    )
-    # The columns are staggered within a page, so that one link's fields do not share a cache set.
-    block = np.zeros((len(Memory._fields), link_count - link_count % 1024 + 1024 + 80), np.int32)[:, :link_count]
-    memory = Memory(*block[:4], *(column.view(np.float32) for column in block[4:]))
-    memory.heard[:] = memory.generated[:] = LONG_AGO
+
+def columns(tables: Tables) -> dict[str, Array]:
+    """What `relink` needs of the old tables."""
+    links, pairs = tables.links, tables.pairs
+    structure = {"row_start": links.row_start, "receiver": links.receiver, "pair": links.pair}
+    state = {"flags": links.flags, "delivered": links.delivered, **tables.memory._asdict()}
+    return structure | state | {"pair_distance_m": pairs.distance_m, "shadow": pairs.shadow}
+
+
+def relink(seats: Array, taken: Array, stayed: Array, radius_m: float, wrap_m: float, old: dict[str, Array]) -> Tables:
+    """Link the taken seats that are within `radius_m`. Links between seats that stayed keep their state.
+
+    `old` is emptied column by column, so that the two tables are never whole at once.
+    """
+    row_start, receiver = _rows(seats, taken, radius_m, wrap_m)
+    pair_count = (receiver.size - int(taken.sum())) // 2
+    own, (reverse, pair) = np.zeros(seats.size, np.int64), (np.zeros_like(receiver) for _ in range(2))
     first, second, key = (np.zeros(pair_count + 1, np.uint32) for _ in range(3))
-    distance_m, shadow = np.full(pair_count + 1, -1, np.float32), np.zeros(pair_count + 1, np.float32)
-    return Tables(links, memory, Pairs(first, second, key, distance_m, shadow))
+    pairs = Pairs(first, second, key, np.full(key.size, _NEW, np.float32), np.zeros(key.size, np.float32))
+    _pair_up((row_start, own, receiver, reverse, pair), pairs, seats, row_start[:-1].copy())
+    origin = np.full(receiver.size, _NEW, np.int32)
+    if old:
+        _match(old.pop("row_start"), old.pop("receiver"), row_start, receiver, stayed, origin)
+        _carry_pairs(old.pop("pair"), old.pop("pair_distance_m"), old.pop("shadow"), origin, pair, pairs)
+    fresh = {}
+    for index, (name, blank) in enumerate(_CARRIED.items()):
+        # The columns are staggered within a page, so that one link's fields do not share a cache set.
+        fresh[name] = np.empty(receiver.size + 80 * index, blank.dtype)[80 * index :]
+        _carry(old.pop(name, fresh[name]), origin, fresh[name], blank)
+    links = LinkTable(
+        *(row_start, own, receiver, reverse, pair),
+        gain=np.zeros(receiver.size, np.float32),
+        distance_m=np.zeros(receiver.size, np.float32),
+        flags=fresh.pop("flags"),
+        tally=np.zeros(receiver.size, np.uint32),
+        delivered=fresh.pop("delivered"),
+        outcome=np.zeros(receiver.size, np.uint8),
+    )
+    return Tables(links, Memory(**fresh), pairs)
 
 
-def relink(seats: Array, taken: Array, stayed: Array, radius_m: float, wrap_m: float, old: Tables) -> Tables:
-    """Link the taken seats that are within `radius_m`. Links between seats that stayed keep their state."""
+def _rows(seats: Array, taken: Array, radius_m: float, wrap_m: float) -> tuple[Array, Array]:
     cells = _sort_into_cells(seats, np.flatnonzero(taken), radius_m, wrap_m)
-    cursor = np.zeros(seats.size, np.int64)
-    _scan(cells, seats, radius_m, wrap_m, cursor, np.zeros(0, np.uint32))
-    link_count = int(cursor.sum())
-    if link_count > MAX_LINKS:
+    row_start = np.zeros(seats.size + 1, np.int64)
+    _scan(cells, seats, radius_m, wrap_m, row_start[1:], np.zeros(0, np.uint32))
+    np.cumsum(row_start, out=row_start)
+    if row_start[-1] > MAX_LINKS:
         raise SettingError(
-            f"{taken.sum():,} nodes have {link_count:,} links within radio reach, and the limit is "
-            f"{MAX_LINKS:,}; use fewer nodes, or a lower medium.cutoff_db with medium.exact = false"
+            f"{taken.sum():,} nodes have over {MAX_LINKS:,} links within radio reach, which is the limit; "
+            "use fewer nodes, or a lower medium.cutoff_db with medium.exact = false"
         )
-    new = empty_tables(seats.size, link_count, (link_count - int(taken.sum())) // 2)
-    np.cumsum(cursor, out=new.links.row_start[1:])
-    _scan(cells, seats, radius_m, wrap_m, new.links.row_start[:-1].copy(), new.links.receiver)
-    _pair_up(new.links, new.pairs, seats, new.links.row_start[:-1].copy())
-    _carry_over(old, new, stayed)
-    return new
+    receiver = np.zeros(row_start[-1], np.uint32)
+    _scan(cells, seats, radius_m, wrap_m, row_start[:-1].copy(), receiver)
+    return row_start, receiver
 
 
 def _sort_into_cells(seats: Array, taken: Array, radius_m: float, wrap_m: float) -> _Cells:
@@ -104,9 +127,10 @@ def _sort_into_cells(seats: Array, taken: Array, radius_m: float, wrap_m: float)
     return _Cells(columns, rows, cell_of_seat, start, taken[order], x_m[order], y_m[order])
 
 
-@kernel
+@compiled
 def _scan(cells: _Cells, seats: Array, radius_m: float, wrap_m: float, cursor: Array, receiver: Array) -> None:
     """Append each seat to the rows of those near it, which leaves rows sorted. With no room, only count."""
+    total = 0
     for seat in range(seats.size):
         if cells.cell_of_seat[seat] < 0:
             continue
@@ -123,51 +147,55 @@ def _scan(cells: _Cells, seats: Array, radius_m: float, wrap_m: float, cursor: A
                     if receiver.size:
                         receiver[cursor[other]] = seat
                     cursor[other] += 1
+                    total += 1
+        if total > MAX_LINKS:
+            return
 
 
-@kernel
-def _pair_up(links: LinkTable, pairs: Pairs, seats: Array, cursor: Array) -> None:
+@compiled
+def _pair_up(links: tuple[Array, Array, Array, Array, Array], pairs: Pairs, seats: Array, cursor: Array) -> None:
+    row_start, own_link, receiver, reverse, pair_of = links
     pair = 0
     for seat in range(seats.size):
         own = cursor[seat]
-        if own == links.row_start[seat + 1]:
+        if own == row_start[seat + 1]:
             continue
-        links.own[seat], links.pair[own], links.reverse[own] = own, pairs.key.size - 1, own
-        for link in range(own + 1, links.row_start[seat + 1]):
-            other = links.receiver[link]
+        own_link[seat], pair_of[own], reverse[own] = own, pairs.key.size - 1, own
+        for link in range(own + 1, row_start[seat + 1]):
+            other = receiver[link]
             back = cursor[other]
             cursor[other] += 1
-            links.reverse[link], links.reverse[back] = back, link
-            links.pair[link] = links.pair[back] = pair
+            reverse[link], reverse[back] = back, link
+            pair_of[link] = pair_of[back] = pair
             pairs.first[pair], pairs.second[pair] = seat, other
             key, other_key = seats[seat]["key"], seats[other]["key"]
             pairs.key[pair] = mix(mix(min(key, other_key)) + max(key, other_key))
             pair += 1
 
 
-@kernel
-def _carry_over(old: Tables, new: Tables, stayed: Array) -> None:
-    for seat in range(old.links.row_start.size - 1):
-        if not stayed[seat]:
-            continue
-        was, old_end = old.links.row_start[seat], old.links.row_start[seat + 1]
-        for link in range(new.links.row_start[seat], new.links.row_start[seat + 1]):
-            other = new.links.receiver[link]
-            while was < old_end and old.links.receiver[was] < other:
+@compiled
+def _match(
+    old_start: Array, old_receiver: Array, row_start: Array, receiver: Array, stayed: Array, origin: Array
+) -> None:
+    """For each new link, its place among the old ones."""
+    for seat in range(old_start.size - 1):
+        was, old_end = old_start[seat], old_start[seat + 1]
+        for link in range(row_start[seat], row_start[seat + 1] * stayed[seat]):
+            while was < old_end and old_receiver[was] < receiver[link]:
                 was += 1
-            if was < old_end and old.links.receiver[was] == other and stayed[other]:
-                _copy_link(old, np.uint64(was), new, np.uint64(link))
-                if other > seat:
-                    new.pairs.distance_m[new.links.pair[link]] = old.pairs.distance_m[old.links.pair[was]]
-                    new.pairs.shadow[new.links.pair[link]] = old.pairs.shadow[old.links.pair[was]]
+            if was < old_end and old_receiver[was] == receiver[link] and stayed[receiver[link]]:
+                origin[link] = was
 
 
-@kernel
-def _copy_link(old: Tables, was: np.uint64, new: Tables, link: np.uint64) -> None:
-    new.links.flags[link], new.links.delivered[link] = old.links.flags[was], old.links.delivered[was]
-    source, target = old.memory, new.memory
-    target.heard[link], target.generated[link] = source.heard[was], source.generated[was]
-    target.rri_ms[link], target.entered[link] = source.rri_ms[was], source.entered[was]
-    target.x[link], target.y[link] = source.x[was], source.y[was]
-    target.vx[link], target.vy[link] = source.vx[was], source.vy[was]
-    target.entry_x[link], target.entry_y[link] = source.entry_x[was], source.entry_y[was]
+@compiled
+def _carry_pairs(old_pair: Array, distance_m: Array, shadow: Array, origin: Array, pair: Array, pairs: Pairs) -> None:
+    for link in range(origin.size):
+        if origin[link] != _NEW:
+            was = old_pair[origin[link]]
+            pairs.distance_m[pair[link]], pairs.shadow[pair[link]] = distance_m[was], shadow[was]
+
+
+@compiled
+def _carry(old: Array, origin: Array, new: Array, blank: np.generic) -> None:
+    for link in range(origin.size):
+        new[link] = blank if origin[link] == _NEW else old[np.uint32(origin[link])]

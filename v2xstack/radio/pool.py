@@ -41,6 +41,8 @@ class Pool:
 
     def logical_period(self, period_ms: int) -> int:
         """A reservation period in logical slots (TS 38.214 8.1.7). It takes an array too."""
+        if self.is_full:
+            return period_ms * self.slots_per_ms
         return -(-period_ms * self.slots_per_ms * len(self._offsets) // self._length)
 
     def repeats_evenly(self, period_ms: int) -> bool:

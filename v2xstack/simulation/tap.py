@@ -6,7 +6,6 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.events import NodeId
-from v2xstack.medium import reception
 from v2xstack.medium.state import (
     CAUSE_BITS,
     DELIVERED,
@@ -106,10 +105,7 @@ class Tap:
         state = self._context.medium.state
         power_mw = np.zeros((grants.size, state.seats.size))
         for index, grant in enumerate(grants):
-            receivers, gains = state.links.receiver[self._row(grant)], state.links.gain[self._row(grant)]
-            if state.air.fading.size:
-                reception.fade(state, grant, slot, receivers, gains)
-                gains = state.scratch.vectors[reception.FADED, : gains.size]
+            receivers, gains = self._context.medium.gains_of(grant, slot)
             power_mw[index, receivers] = gains * state.seats[grant["seat"]]["power_mw"]
         return power_mw
 

@@ -15,7 +15,9 @@ class Reservation:
     resources: list[Resource]  # the occasion that was booked last
     width: int
     period: int
-    used_slot: int  # of that occasion's first copy
+    selected_slot: int
+    used_slot: int = 0  # of that occasion's first copy
+    packets: int = 0  # booked on it so far
 
 
 @attrs.define
@@ -44,21 +46,11 @@ class Booking:
             slot = physical(resource.slot)
             if slot < medium.slot:
                 continue
+            later = announcements(self.resources, copy, per_sci) if copies > 1 else ()
             grant = Grant(
-                *(
-                    seat,
-                    self.count,
-                    period,
-                    generated,
-                    self.number,
-                    resource.subchannel,
-                    self.width,
-                    copy,
-                    copies,
-                ),
-                *(self.rri_ms, self.announces_last, packet.priority, packet.size_bytes),
-                *(announcements(self.resources, copy, per_sci) if copies > 1 else ()),
-            )
+                seat, self.count, period, generated, self.number, resource.subchannel, self.width, copy, copies,
+                self.rri_ms, self.announces_last, packet.priority, packet.size_bytes, *later,
+            )  # fmt: skip
             if copy < len(self.rows):
                 medium.grants.move(self.rows[copy], slot, grant)
             else:

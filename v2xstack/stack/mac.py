@@ -59,6 +59,7 @@ class Mac:
         """Take these strategies. They are first asked for the next packet that is not booked yet."""
         self._policy, self._selector, self.settings = policy, selector, settings
         self.base_threshold_dbm = self.final_threshold_dbm = settings.threshold_dbm or 0.0
+        self.power_window_ms = max(100, selector.power_window_ms(settings.sensing_window_ms or 100))
         self._gate = OccupancyGate(self.phy.settings) if settings.cr_limit == "etsi" else None
         self.counter, self._will_keep = 0, False
 
@@ -81,60 +82,73 @@ class Mac:
         self.width = width
         self.bookings = [booking for booking in self.bookings if booking.end_slot >= now]
         self.packets_made += 1
-        if self._gate and not self._gate.allows(now, self._cells(), self._sense().cbr or 0.0, packet.priority):
+        if self._gate and not self._gate.allows(now, self._cells(), self.sense().cbr or 0.0, packet.priority):
             return self._drop(self.packets_made - 1, "cr_limit")
-        if len(self.bookings) >= MAX_PACKETS_IN_FLIGHT:
-            return self._drop(self.packets_made - 1, "queue_full")
         if self.bookings:
-            self._replace_waiting_packet()
+            if self._is_queue_full():
+                return self._drop(self.packets_made - 1, "queue_full")
+            self._replace_waiting_packet(packet)
         if self.counter == 0 and not self._will_keep:
             return self._reselect(packet, app, "counter_ended" if self.rri_ms else "first_packet")
         if self.settings.scheduling == "dynamic":
             self.counter -= 1
-            return self._send_once(packet, "dynamic", self._sense())
+            return self._send_once(packet, "dynamic", self.sense())
         resources, trigger = self._next_occasion(packet)
         if trigger == "delay_budget" and self.settings.late_packets == "drop":
             return self._drop(self.packets_made - 1, trigger)
         if trigger == "delay_budget" and self.settings.late_packets == "one-off":
-            return self._send_once(packet, trigger, self._sense())
+            return self._send_once(packet, trigger, self.sense())
         if trigger:
             return self._reselect(packet, app, trigger)
         if self.counter == 0:
             self._draw_counter()
             if "resource_kept" in self.context.events.wanted:
                 self.context.events.emit("resource_kept", self.node, rri_ms=self.rri_ms, counter=self.counter)
-        return self._book_reserved(packet, app, resources, is_new=False)
+        return self._book_reserved(packet, app, resources)
 
     def deadline_slot(self, packet: Packet) -> int:
         """The last slot of a selection window: an RRI away, or less if the delay budget is."""
         window_ms = min(self.rri_ms or 100, packet.delay_budget_ms or 1000, self._selector.max_window_ms)
         return self.context.medium.slot + max(1, int(window_ms * self.phy.settings.slots_per_ms))
 
-    def _sense(self) -> Sensing:
-        return self.phy.sense(self.settings)
+    def sense(self) -> Sensing:
+        return self.phy.sense(self.settings, self.power_window_ms)
 
     def _cells(self) -> int:
-        return self.width * self.settings.transmissions
+        return max(self.width, self.reservation.width if self.reservation else 0) * self.settings.transmissions
+
+    def _is_queue_full(self) -> bool:
+        """Receivers tell the copies of packets apart by their numbers, modulo the length of the queue."""
+        number = self.packets_made - 1
+        return len(self.bookings) >= MAX_PACKETS_IN_FLIGHT or any(
+            len(held.rows) > 1 and (number - held.number - held.count + 1) % MAX_PACKETS_IN_FLIGHT == 0
+            for held in self.bookings
+        )
 
     def _lead_slots(self, packet: Packet) -> int:
         return min(self.settings.t1_slots or 1, self.deadline_slot(packet) - self.context.medium.slot)
 
-    def _replace_waiting_packet(self) -> None:
-        """A newer BSM takes the reserved occasion of one that is still waiting for it."""
+    def _replace_waiting_packet(self, packet: Packet) -> None:
+        """A newer BSM takes the reserved occasion of one that still waits for it, if it can use it."""
         reservation, medium = self.reservation, self.context.medium
-        if reservation is None:
+        if reservation is None or reservation.used_slot < medium.slot + (self.settings.t1_slots or 1):
+            return
+        if self.width > reservation.width or self._is_late(packet, reservation.resources):
             return
         for waiting in self.bookings:
-            if waiting.resources is reservation.resources and waiting.count == 1:
-                if reservation.used_slot < medium.slot + (self.settings.t1_slots or 1):
-                    return
+            if waiting.resources is reservation.resources and waiting.packet.priority >= packet.priority:
                 for row in waiting.rows:
                     medium.grants.cancel(row)
                 self.bookings = [booking for booking in self.bookings if booking is not waiting]
                 reservation.resources = _shifted(reservation.resources, -reservation.period)
+                reservation.packets -= 1
                 self.counter += 1
-                self._drop(waiting.number, "replaced")
-                return
+                self._drop(waiting.number + waiting.count - 1, "replaced")
+
+    def _is_late(self, packet: Packet, resources: list[Resource]) -> bool:
+        phy, budget_ms = self.phy.settings, packet.delay_budget_ms
+        wait_slots = phy.pool.physical(resources[-1].slot) - self.context.medium.slot
+        return budget_ms is not None and wait_slots > budget_ms * phy.slots_per_ms
 
     def _next_occasion(self, packet: Packet) -> tuple[list[Resource], str | None]:
         """The reservation's next unused occasion, and the reselection trigger that it meets, if any."""
@@ -154,10 +168,7 @@ class Mac:
             trigger = "idle"
         elif periods > (self.settings.reselect_after or periods):
             trigger = "unused_periods"
-        elif (
-            packet.delay_budget_ms
-            and phy.pool.physical(resources[-1].slot) > now + packet.delay_budget_ms * phy.slots_per_ms
-        ):
+        elif self._is_late(packet, resources):
             trigger = "delay_budget"
         return resources, trigger
 
@@ -172,12 +183,12 @@ class Mac:
         if not resources:
             return self._drop(self.packets_made - 1, "no_resource")
         period = self.phy.settings.pool.logical_period(self.decision.rri_ms)
-        self.reservation = Reservation(resources, self.width, period, 0)
-        return self._book_reserved(packet, app, resources, is_new=True)
+        self.reservation = Reservation(resources, self.width, period, self.context.medium.slot)
+        return self._book_reserved(packet, app, resources)
 
     def _decide(self, trigger: str) -> Sensing:
         """Ask the policy. Returns the sensing view, which it may have filled in already."""
-        obs, policy, events = Observation(self), self.rri_policy, self.context.events
+        obs, policy, events = Observation(self), self._policy, self.context.events
         try:
             answer = policy.select(obs)
         except Exception as error:
@@ -196,7 +207,7 @@ class Mac:
 
     def _inputs(self, obs: Observation, trigger: str, decision: Decision, rri_ms: int) -> dict[str, Any]:
         return {
-            "policy": specs.name_of(self.rri_policy),
+            "policy": specs.name_of(self._policy),
             "trigger": trigger,
             "rri_ms": rri_ms,
             "asked_rri_ms": decision.rri_ms,
@@ -219,14 +230,18 @@ class Mac:
         self.drawn_counter = self.counter
         # Drawn now, so that the last SCI can say whether the resource stays reserved.
         chance = self.settings.keep_probability if decision.keep_probability is None else decision.keep_probability
-        may_keep = chance > 0 and self.rri_policy.may_keep and self.settings.scheduling != "dynamic"
+        may_keep = chance > 0 and self._policy.may_keep and self.settings.scheduling != "dynamic"
         self._will_keep = may_keep and random() < chance
 
-    def _book_reserved(self, packet: Packet, app: App, resources: list[Resource], is_new: bool) -> int:
+    def _book_reserved(self, packet: Packet, app: App, resources: list[Resource]) -> int:
         reservation, phy, rri_ms = self.reservation, self.phy.settings, self.decision.rri_ms
         assert reservation is not None
-        checks = selection.check_leads(self, packet, is_new)
+        checks = selection.check_leads(self, packet, is_new=reservation.packets == 0)
         is_standing = checks is None and self._gate is None and phy.pool.repeats_evenly(rri_ms)
+        if is_standing and self.bookings:
+            # Only the first occasion is known to avoid the packets that are still booked.
+            second_slot = phy.pool.physical(resources[0].slot + reservation.period)
+            is_standing = all(booking.end_slot < second_slot for booking in self.bookings)
         try:
             count = self.counter if is_standing and app.is_steady(rri_ms) else 1
         except Exception as error:
@@ -234,13 +249,20 @@ class Mac:
         self.counter -= count
         booking = self._book(packet, resources, reservation.width, count, self.counter > 0 or self._will_keep)
         self.packets_made += count - 1
+        reservation.packets += count
         reservation.resources = _shifted(resources, (count - 1) * reservation.period) if count > 1 else resources
         reservation.used_slot = phy.pool.physical(reservation.resources[0].slot)
         if count > 1:
             # Only the last packet of the run can still be waiting when the MAC next wakes.
             booking.resources = reservation.resources
         if checks:
-            selection.watch(self, booking, checks, is_periodic=True)
+            selection.watch(
+                self,
+                booking,
+                checks,
+                is_periodic=True,
+                has_looked=reservation.selected_slot == self.context.medium.slot,
+            )
         return count
 
     def _send_once(self, packet: Packet, trigger: str, sensing: Sensing) -> int:
@@ -249,15 +271,13 @@ class Mac:
             return self._drop(self.packets_made - 1, "no_resource")
         booking = self._book(packet, resources, self.width, 1, announces_last=False)
         if checks := selection.check_leads(self, packet, is_new=True):
-            selection.watch(self, booking, checks, is_periodic=False)
+            selection.watch(self, booking, checks, is_periodic=False, has_looked=True)
         return 1
 
     def _book(self, packet: Packet, resources: list[Resource], width: int, count: int, announces_last: bool) -> Booking:
         medium = self.context.medium
-        booking = Booking(
-            *(packet, self.packets_made - 1, count, medium.slot, self.deadline_slot(packet)),
-            *(resources, width, self.decision.rri_ms, announces_last),
-        )
+        number, rri_ms, deadline = self.packets_made - 1, self.decision.rri_ms, self.deadline_slot(packet)
+        booking = Booking(packet, number, count, medium.slot, deadline, resources, width, rri_ms, announces_last)
         booking.hand_over(medium, self.phy.seat, self.settings.resources_per_sci)
         self.bookings.append(booking)
         if self._gate:

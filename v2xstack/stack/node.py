@@ -10,6 +10,7 @@ import attrs
 from v2xstack.core import specs
 from v2xstack.core.errors import SettingError, V2xError
 from v2xstack.core.events import NodeId
+from v2xstack.core.streams import stream_key
 from v2xstack.radio.settings import PhySettings
 from v2xstack.stack.app import App, Packet, Reception
 from v2xstack.stack.context import Context
@@ -94,7 +95,8 @@ class Node:
         self._tell_medium()
         stagger_slots = mac.settings.stagger_ms * phy.settings.slots_per_ms
         listen_slots = mac.settings.listen_ms * phy.settings.slots_per_ms
-        self._wake_after(listen_slots + int(mac.stream("start").random() * stagger_slots))
+        start_key = stream_key(self._context.seed, f"start {self.visits}", self.id)
+        self._wake_after(listen_slots + (start_key * stagger_slots >> 32))
 
     def leave(self, for_good: bool) -> None:
         del self._context.seated[self.phy.seat]
@@ -123,8 +125,9 @@ class Node:
 
     def _tell_medium(self) -> None:
         (app, mac), medium, seat = self._built(), self._context.medium, self.phy.seat
-        window_slots = (mac.settings.sensing_window_ms or 100) * self.phy.settings.slots_per_ms
-        medium.keep_history(window_slots, scis=mac.selector.uses_scis or mac.rri_policy.uses_scis)
+        sci_window_ms = (mac.settings.sensing_window_ms or 100) * (mac.selector.uses_scis or mac.rri_policy.uses_scis)
+        slots_per_ms = self.phy.settings.slots_per_ms
+        medium.keep_history(mac.power_window_ms * slots_per_ms, sci_window_ms * slots_per_ms)
         cost = mac.rri_policy.age_cost()
         self.phy.record["cost"] = -1 if cost is None else medium.cost_row(cost)
         self.phy.record["weight"] = self.installed().stack.weight

@@ -104,7 +104,7 @@ class Observation:
     def sensing(self) -> Sensing:
         """The raw sensing history."""
         if self._sensing is None:
-            self._sensing = self._current().phy.sense(self._mac.settings)
+            self._sensing = self._current().sense()
         return self._sensing
 
     @property

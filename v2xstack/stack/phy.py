@@ -44,8 +44,8 @@ class Phy:
         self.seat, self._joined_slot = seat, self._context.medium.slot
         self.record["power_mw"] = from_db(self._power_dbm)
 
-    def sense(self, mac: MacSettings) -> Sensing:
-        return Sensing(self._context.medium, self.seat, self._joined_slot, mac)
+    def sense(self, mac: MacSettings, power_window_ms: int) -> Sensing:
+        return Sensing(self._context.medium, self.seat, self._joined_slot, mac, power_window_ms)
 
     def position_m(self) -> tuple[float, float]:
         seat, medium, origin_m = self.record, self._context.medium, self._context.origin_m

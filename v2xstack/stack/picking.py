@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.stack.selector import MAX_GAP_SLOTS, Request
+from v2xstack.stack.selector import Request
+from v2xstack.stack.sensing import MAX_GAP_SLOTS
 
 
 class Resource(NamedTuple):

@@ -10,7 +10,7 @@ from v2xstack.core import specs
 from v2xstack.core.arrays import Array
 from v2xstack.stack.app import Packet
 from v2xstack.stack.booking import Booking
-from v2xstack.stack.picking import Resource, cell_of, pick
+from v2xstack.stack.picking import Resource, announcements, cell_of, pick
 from v2xstack.stack.policy import LEGAL_RRIS_MS, MAX_COUNTER, RriPolicy
 from v2xstack.stack.selector import Candidates, Request
 from v2xstack.stack.sensing import Sensing
@@ -103,14 +103,17 @@ def check_leads(mac: "Mac", packet: Packet, is_new: bool) -> Checks | None:
     return Checks(max(reevaluation or 1, preemption or 1), reevaluation is not None, preemption is not None, is_new)
 
 
-def watch(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool) -> None:
-    """Schedule the check before the booking's next copy (TS 38.321 5.22.1.2a)."""
+def watch(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool, *, has_looked: bool) -> None:
+    """Schedule the check before the booking's next copy (TS 38.321 5.22.1.2a).
+
+    A check that is due already is made at once, unless the MAC `has_looked` at the channel in this slot.
+    """
     phy, now = mac.phy.settings, mac.context.medium.slot
     for copy, resource in enumerate(booking.resources):
         delay_slots = phy.pool.physical(resource.slot) - checks.lead_slots - now
-        if delay_slots > 0:
+        if delay_slots > 0 or not has_looked:
             check = functools.partial(_check, mac, booking, checks, is_periodic, copy)
-            mac.context.scheduler.schedule(delay_slots * phy.slot_us, check)
+            mac.context.scheduler.schedule(max(delay_slots, 0) * phy.slot_us, check)
             return
 
 
@@ -118,10 +121,12 @@ def _check(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool, copy
     if not any(booking is held for held in mac.bookings):
         return
     # Copies that SCIs have announced: those an earlier copy describes, or all after the first period.
-    announced = len(booking.resources) if not checks.is_new else copy and copy + mac.settings.resources_per_sci - 1
+    announced = len(booking.resources) if not checks.is_new else 0
+    if checks.is_new and copy:
+        announced = copy + len(announcements(booking.resources, copy - 1, mac.settings.resources_per_sci)) // 2
     if checks.preemption or announced < len(booking.resources):
         deadline = max(booking.deadline_slot, mac.phy.settings.pool.physical(booking.resources[-1].slot))
-        request = _request(mac, booking.packet, mac.phy.sense(mac.settings), booking.width, deadline, is_periodic)
+        request = _request(mac, booking.packet, mac.sense(), booking.width, deadline, is_periodic)
         candidates = _ask(mac, request)
         for index, resource in list(enumerate(booking.resources))[copy:]:
             cell = cell_of(request, resource)
@@ -131,7 +136,7 @@ def _check(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool, copy
                 _replace(mac, booking, request, candidates.allowed, resource, "reevaluation")
             elif index < announced and candidates.preempted is not None and candidates.preempted[cell]:
                 _replace(mac, booking, request, candidates.allowed, resource, "preemption")
-    watch(mac, booking, checks, is_periodic)
+    watch(mac, booking, checks, is_periodic, has_looked=True)
 
 
 def _replace(mac: "Mac", booking: Booking, request: Request, allowed: Array, old: Resource, cause: str) -> None:

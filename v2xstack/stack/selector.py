@@ -7,10 +7,8 @@ import numpy as np
 from v2xstack.core.arrays import Array
 from v2xstack.core.specs import Model
 from v2xstack.radio.settings import PhySettings
-from v2xstack.stack.sensing import Sensing
+from v2xstack.stack.sensing import MAX_GAP_SLOTS, Sensing
 from v2xstack.stack.settings import MacSettings
-
-MAX_GAP_SLOTS = 31  # the farthest retransmission that an SCI can announce
 
 
 class Request(NamedTuple):
@@ -75,6 +73,10 @@ class ResourceSelector(Model):
             "sensing_window_ms": 100,
             "t1_slots": 1,
         }
+
+    def power_window_ms(self, sensing_window_ms: int) -> int:
+        """How much of the sensing window is kept as received power. Policies see the same."""
+        return sensing_window_ms
 
     def check(self, phy: PhySettings, mac: MacSettings) -> None:
         """Before the run, raise a `SettingError` or warn about settings that do not suit this selector."""

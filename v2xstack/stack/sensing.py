@@ -12,6 +12,8 @@ from v2xstack.medium.medium import Medium
 from v2xstack.radio.pool import Pool
 from v2xstack.stack.settings import MacSettings
 
+MAX_GAP_SLOTS = 31  # the farthest retransmission that an SCI can announce
+
 
 class StaleObservationError(V2xError):
     def __str__(self) -> str:
@@ -21,22 +23,12 @@ class StaleObservationError(V2xError):
 class Sensing:
     """What a node has sensed up to now. Read it during the call that it was passed to."""
 
-    __slots__ = (
-        "_first_slot",
-        "_mac",
-        "_medium",
-        "_now",
-        "_power_mw",
-        "_seat",
-        "phy",
-        "window_ms",
-    )
+    __slots__ = ("_joined_slot", "_mac", "_medium", "_now", "_power_mw", "_seat", "phy", "window_ms")
 
-    def __init__(self, medium: Medium, seat: int, joined_slot: int, mac: MacSettings) -> None:
-        self.phy = medium.phy
-        self.window_ms = mac.sensing_window_ms or 100
+    def __init__(self, medium: Medium, seat: int, joined_slot: int, mac: MacSettings, window_ms: int) -> None:
+        self.phy, self.window_ms = medium.phy, window_ms  # of the power history
         self._medium, self._seat, self._now, self._mac = medium, seat, medium.slot, mac
-        self._first_slot = max(joined_slot, medium.history_start, self._now - self.window_ms * self.phy.slots_per_ms)
+        self._joined_slot = joined_slot
         self._power_mw: Array | None = None
 
     @property
@@ -49,10 +41,8 @@ class Sensing:
         return self.phy.pool.logical(self._now + slots_ahead)
 
     def own_slots(self) -> Array:
-        """The logical slots of the window in which the node sent, and so sensed nothing."""
-        self._check_is_current()
-        sensed_mw = self._medium.state.air.sensed_mw
-        return self.phy.pool.logical_slots(history.own_slots(sensed_mw, self._seat, self._first_slot, self._now))
+        """The logical slots of the sensing window in which the node sent. Like `scis`, it needs `uses_scis`."""
+        return self.phy.pool.logical_slots(self._medium.own_slots(self._seat, self._first_sci_slot()))
 
     @property
     def power_mw(self) -> Array:
@@ -62,11 +52,12 @@ class Sensing:
         """
         if self._power_mw is None:
             self._check_is_current()
-            sensed_mw = self._medium.state.air.sensed_mw
-            power_mw = np.empty((self._now - self._first_slot, sensed_mw.shape[1]), np.float32)
-            history.copy_sensed(sensed_mw, self._seat, self._first_slot, power_mw)
+            sensed_mw, window_slots = self._medium.state.air.sensed_mw, self.window_ms * self.phy.slots_per_ms
+            first_slot = max(self._joined_slot, self._medium.history_start, self._now - window_slots)
+            power_mw = np.empty((self._now - first_slot, sensed_mw.shape[1]), np.float32)
+            history.copy_sensed(sensed_mw, self._seat, first_slot, power_mw)
             if not self.phy.pool.is_full:
-                power_mw = power_mw[self.phy.pool.contains(np.arange(self._first_slot, self._now))]
+                power_mw = power_mw[self.phy.pool.contains(np.arange(first_slot, self._now))]
             self._power_mw = read_only(power_mw)
         return self._power_mw
 
@@ -77,21 +68,20 @@ class Sensing:
         share = history.busy_share(recent_mw, float(self._medium.state.constants.busy_mw))
         return share if share >= 0 else None
 
-    def scis(self, last_ms: int | None = None) -> Array:
-        """The decoded SCIs of the window or of its `last_ms`, oldest first, as a structured array.
+    def scis(self, *, only_recent: bool = False, blind_slots: int = 0) -> Array:
+        """The decoded SCIs of the sensing window but its last `blind_slots`, oldest first, as a structured array.
+
+        `only_recent` may leave out those too old to announce anything in the future, and is faster.
 
         Fields: `slot` (logical), `subchannel`, `width`, `power_mw` (that packet's own, in total),
         `period_ms` (0 reserves nothing), `priority`, and up to two retransmissions as `next_gap`,
         `next_subchannel`, `after_gap` and `after_subchannel` (a gap of 0 is none).
         """
-        self._check_is_current()
-        state = self._medium.state
-        ring, heard = state.air.scis[self._seat], int(state.seats[self._seat]["scis_heard"])
-        if not ring.size:
-            raise V2xError("SCIs are kept only for a model that sets the class attribute uses_scis = True")
-        since = self._first_slot if last_ms is None else self._now - last_ms * self.phy.slots_per_ms
-        scis = np.empty(history.count_scis_since(ring, heard, max(since, self._first_slot)), ring.dtype)
-        history.copy_scis(ring, heard, scis)
+        pool, first_slot = self.phy.pool, self._first_sci_slot()
+        if only_recent:
+            reach = pool.logical_period(self._medium.longest_period_ms) + MAX_GAP_SLOTS
+            first_slot = max(first_slot, pool.physical(self.now_slot - reach))
+        scis = self._medium.scis(self._seat, first_slot, self._now - blind_slots)
         if not self.phy.pool.is_full:
             scis["slot"] = self.phy.pool.logical_slots(scis["slot"])
         return scis
@@ -115,6 +105,12 @@ class Sensing:
         periods = _periods(self.phy.pool, rris_ms if isinstance(rris_ms, range) else tuple(rris_ms), self.window_ms)
         stride = width if self._mac.aligned_starts else 1
         return history.free_shares(self.power_mw, periods, width, stride, self.total_power_mw(threshold_dbm, width))
+
+    def _first_sci_slot(self) -> int:
+        self._check_is_current()
+        if not self._medium.state.air.scis.size:
+            raise V2xError("SCIs are kept only for a model that sets the class attribute uses_scis = True")
+        return max(self._joined_slot, self._now - (self._mac.sensing_window_ms or 100) * self.phy.slots_per_ms)
 
     def _check_is_current(self) -> None:
         if self._medium.slot != self._now:

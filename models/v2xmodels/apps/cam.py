@@ -43,7 +43,7 @@ class EtsiCam(BsmSource):
             elapsed_ms = now.time_ms - last.time_ms
             if elapsed_ms >= _SHORTEST_MS and _has_changed(last, now):
                 self._due_after_ms, self._timed = min(elapsed_ms, _LONGEST_MS), 0
-            elif elapsed_ms >= self._due_after_ms:
+            elif elapsed_ms >= self._due_after_ms or elapsed_ms + self.check_ms > _LONGEST_MS:
                 self._timed += 1
                 if self._timed >= _TIMED_CAMS:
                     self._due_after_ms = _LONGEST_MS

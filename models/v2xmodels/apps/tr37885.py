@@ -5,11 +5,10 @@ import attrs
 from v2xmodels.apps.periodic import BsmSource
 from v2xstack import Observation, Packet, setting
 
-# By variant: the interval, which is also the delay budget, and the sizes.
+# By variant: the interval, which is also the delay budget, and the sizes. Variant 3 needs segmentation.
 _PERIODIC = {
     1: (100, (300, 190, 190, 190, 190)),
     2: (10, (1200, 800, 800, 800, 800)),
-    3: (30, tuple(range(30_000, 60_001, 10_000))),
 }
 
 
@@ -17,7 +16,7 @@ _PERIODIC = {
 class Tr37885Periodic(BsmSource):
     """TR 37.885 periodic traffic. Variant 1 cycles through 300 and four times 190 bytes, every 100 ms."""
 
-    variant: int = setting(1, "2: 800 or 1200 bytes every 10 ms; 3: 30 to 60 kB every 30 ms", choices=(1, 2, 3))
+    variant: int = setting(1, "2: 800 or 1200 bytes every 10 ms", choices=(1, 2))
 
     _turn: int | None = attrs.field(init=False, default=None)
 

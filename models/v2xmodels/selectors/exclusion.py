@@ -50,33 +50,41 @@ def candidate_set(
     """
     strongest = np.zeros((window.slots, window.starts))
     for slot in unmonitored:
-        for period_ms, period in pool_periods:
-            _exclude(
-                window,
-                strongest,
-                np.inf,
-                slot,
-                slot,
-                period_ms,
-                period,
-                0,
-                window.starts * window.stride + window.width,
-            )
+        for row in range(len(pool_periods)):
+            period_ms, period = pool_periods[row, 0], pool_periods[row, 1]
+            if slot + period >= window.now:
+                _exclude(
+                    window,
+                    strongest,
+                    np.inf,
+                    slot,
+                    slot,
+                    period_ms,
+                    period,
+                    0,
+                    window.starts * window.stride + window.width,
+                )
     needed = needed_count(strongest.size, window.min_share)
-    if np.count_nonzero(strongest == 0) < needed:  # step 5a
+    if _count_up_to(strongest, 0.0) < needed:  # step 5a
         strongest[:] = 0
 
     urgent = np.zeros_like(strongest)
     for index in range(scis.size):
-        if margins[index] > 1:
+        if margins[index] > 1 and _reaches_ahead(window, scis[index], periods[index]):
             _exclude_announced(window, strongest, margins[index], scis[index], periods[index])
             if scis[index]["priority"] < preempting_below:
                 _exclude_announced(window, urgent, margins[index], scis[index], periods[index])
 
     steps, limit = 0, 1.0
-    while np.count_nonzero(strongest <= limit) < needed:  # step 7
+    while _count_up_to(strongest, limit) < needed:  # step 7
         steps, limit = steps + 1, limit * STEP
     return CandidateSet(strongest <= limit, steps, urgent > limit)
+
+
+@compiled
+def _reaches_ahead(window: Window, sci: np.void, period: int) -> bool:
+    """False for an SCI that is over a period old, so has Q = 1, and whose resources are all past."""
+    return int(sci["slot"]) + max(int(sci["next_gap"]), int(sci["after_gap"])) + period >= window.now
 
 
 @compiled
@@ -109,6 +117,8 @@ def _exclude(
         projections = int(np.ceil(window.scale_ms / period_ms))
     for q in range(projections + 1):
         ahead = slot + q * period - window.first_slot
+        if ahead < 0:
+            continue
         # The first own repetition j whose candidate lies in the window.
         j = max(0, -((window.slots - 1 - ahead) // window.period)) if window.period else 0
         while j < window.repeats and 0 <= ahead - j * window.period < window.slots:
@@ -117,3 +127,11 @@ def _exclude(
                 if subchannel - window.width < start * window.stride < subchannel + width:
                     row[start] = max(row[start], margin)
             j += 1
+
+
+@compiled
+def _count_up_to(strongest: NDArray[np.float64], limit: float) -> int:
+    count = 0
+    for margin in strongest.flat:
+        count += int(margin <= limit)
+    return count

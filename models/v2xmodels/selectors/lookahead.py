@@ -25,7 +25,7 @@ class Lookahead(ResourceSelector):
 
     def candidates(self, request: Request) -> Candidates:
         sensing = request.sensing
-        scis, period = sensing.scis(), sensing.phy.logical_period(request.rri_ms)
+        scis, period = sensing.scis(only_recent=True), sensing.phy.logical_period(request.rri_ms)
         repeats = min(request.counter, _COUNTERS[1])
         harm = np.zeros((request.shape[0] + period * (repeats - 1), request.shape[1]))
         grid = (sensing.now_slot, request.first_slot, request.stride, request.width)

@@ -59,6 +59,9 @@ class NrMode2(SciSelector):
         own = {"sensing_window_ms": 1100, "t1_slots": _SELECTION_DELAY_SLOTS[slots_per_ms]}
         return super().mac_defaults(slots_per_ms) | own
 
+    def power_window_ms(self, sensing_window_ms: int) -> int:
+        return sensing_window_ms if self.rsrp == "total" else 100
+
     def check(self, phy: PhySettings, mac: MacSettings) -> None:
         if (mac.t1_slots or 1) > (most := _SELECTION_DELAY_SLOTS[phy.slots_per_ms]):
             raise SettingError(f"mac.t1_slots = {mac.t1_slots}: nr-mode2 allows up to {most} at {phy.spacing_khz} kHz")

@@ -47,9 +47,9 @@ class SciSelector(ResourceSelector):
         preempting_below: int = 0,
     ) -> CandidateSet:
         """Sensing ends `blind_slots` ago. `offsets_db` are added to the threshold, by the SCI's priority."""
-        sensing, phy, end = request.sensing, request.sensing.phy, request.sensing.logical_slot(-blind_slots)
-        scis, own_slots = sensing.scis(), sensing.own_slots()
-        scis, own_slots = scis[: np.searchsorted(scis["slot"], end)], own_slots[: np.searchsorted(own_slots, end)]
+        sensing, phy, own_slots = request.sensing, request.sensing.phy, request.sensing.own_slots()
+        scis = sensing.scis(only_recent=True, blind_slots=blind_slots)
+        own_slots = own_slots[: own_slots.searchsorted(sensing.logical_slot(-blind_slots))]
         power_mw = scis["power_mw"] if self.rsrp == "sci" else _total_power_mw(request, scis)
         # Both sides per subchannel, which is the same ratio as per resource element.
         margins = power_mw / scis["width"] * np.float64(request.width / request.total_power_mw(request.threshold_dbm))

@@ -1,0 +1,119 @@
+"""Long roads, long runs, many runs and large files. Each case has a process of its own, for its peak memory."""
+
+import resource
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import loky
+
+from v2xmodels.mobility import MobilityFile
+from v2xstack import Scenario, run_sweep
+from v2xstack.cli.display import print_table
+
+_WARM_UP = {"duration_s": 0.3, "mobility.density_per_km": 5}
+
+
+def _peak_mb() -> float:
+    # On Linux, getrusage keeps the parent's peak across exec.
+    if (status := Path("/proc/self/status")).exists():
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 1024)
+
+
+def _measured(action: Callable[[], Any]) -> tuple[float, float, float]:
+    """CPU seconds, and the peak memory in MB before and after."""
+
+    def measure() -> tuple[float, float, float]:
+        Scenario(_WARM_UP).run()
+        before_mb, start_s = _peak_mb(), time.process_time()
+        action()
+        return time.process_time() - start_s, before_mb, _peak_mb()
+
+    with loky.ProcessPoolExecutor(1) as process:
+        return process.submit(measure).result()
+
+
+def _print_runs(title: str, cases: dict[str, dict[str, Any]]) -> None:
+    rows, first = [], None
+    for name, settings in cases.items():
+        scenario = Scenario(settings)
+        time_s, before_mb, peak_mb = min(_measured(scenario.run) for _ in range(2))
+        first = first or (time_s, peak_mb - before_mb)
+        ratios = (time_s / first[0], time_s / scenario.duration_s, peak_mb, (peak_mb - before_mb) / first[1])
+        rows.append([name, f"{time_s:.2f}", *(f"{value:.2f}" if value < 100 else f"{value:.0f}" for value in ratios)])
+    print_table(title, ["Case", "CPU s", "x first", "x real time", "Peak MB", "Added memory, x first"], rows)
+
+
+def scale() -> None:
+    """Longer roads at equal density, and 10,000 vehicles."""
+    base = {"duration_s": 10, "warmup_s": 5}
+    grid = {"mobility": "urban-grid:blocks_x=15,blocks_y=15,density_per_km=61"}
+    cases = {
+        f"{km} km, {round(km * 120):,} vehicles": base | {"mobility.length_m": km * 1000} for km in (2, 20, 83.334)
+    }
+    _print_runs("fixed:100 for 10 s at 120 veh/km", cases | {"grid of 15 x 15 blocks, 9,999 vehicles": base | grid})
+
+
+def cutoff() -> None:
+    """The error of leaving out far senders, paired against the exact sum."""
+    rows, highway = [], {"mobility.length_m": 8000}
+    cases = {
+        "8 km, fixed:100": highway,
+        "8 km, fixed:20": highway | {"rri": "fixed:20"},
+        "8 km, fixed:100, 300 veh/km": highway | {"mobility.density_per_km": 300},
+        "grid of 7 x 7 blocks, 30 veh/km": {"mobility": "urban-grid:blocks_x=7,blocks_y=7,density_per_km=30"},
+    }
+    for name, settings in cases.items():
+        sweep = run_sweep(
+            Scenario(settings | {"duration_s": 6, "warmup_s": 2}), {"medium.exact": [True, False]}, trials=4
+        )
+        exact, local = {"medium.exact": True}, {"medium.exact": False}
+        errors = (
+            sweep.compare("pdr", local, exact).difference.text(4),
+            sweep.compare("aoi_ms", local, exact).change.text(1, 100),
+        )
+        rows.append([name, f"{sweep.estimate('pdr', exact).value:.3f}", *errors])
+    print_table(
+        "Default cut-off against medium.exact, 4 seeds", ["Case", "Exact PDR", "PDR error", "AoI error %"], rows
+    )
+
+
+def duration() -> None:
+    """Ten times the duration, and a thousand runs in one process."""
+    _print_runs(
+        "aoi-rri at 120 veh/km", {f"{time_s} s": {"rri": "aoi-rri", "duration_s": time_s} for time_s in (25, 250)}
+    )
+
+    def many_runs() -> list[float]:
+        scenario, peaks_mb = Scenario({"duration_s": 1, "mobility.density_per_km": 20}), []
+        for seed in range(1000):
+            scenario.with_seed(seed).run()
+            peaks_mb.append(_peak_mb())
+        return peaks_mb
+
+    with loky.ProcessPoolExecutor(1) as process:
+        peaks_mb = process.submit(many_runs).result()
+    print(f"\nPeak memory after 100 runs in one process: {peaks_mb[99]:.0f} MB; after 1000: {peaks_mb[-1]:.0f} MB")
+
+
+def fcd() -> None:
+    """Reading a 500 MB FCD file."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "large.xml")
+        with path.open("w") as stream:
+            stream.write("<fcd-export>\n")
+            step = 0
+            while stream.tell() < 500e6:
+                line = '<vehicle id="veh{}" x="{:.2f}" y="{}.60" angle="90.00" speed="15.00" lane="e_0"/>\n'
+                vehicles = (
+                    line.format(car, 15 * (step - car // 10), car % 900) for car in range(step * 10, step * 10 + 3000)
+                )
+                stream.write(f'<timestep time="{step}.00">\n{"".join(vehicles)}</timestep>\n')
+                step += 1
+            stream.write("</fcd-export>\n")
+        time_s, _, peak_mb = _measured(lambda: MobilityFile(path))
+    print(f"500 MB of FCD, {3000 * step:,} samples: {time_s:.0f} CPU s, peak memory {peak_mb:.0f} MB")
