@@ -7,7 +7,7 @@ import pytest
 
 from v2xmodels.channels import WinnerB1
 from v2xmodels.mobility import FixedPositions
-from v2xstack import MacSettings, Mobility, Positions, ResourceSelector, Simulation, Stack
+from v2xstack import App, Decision, MacSettings, Mobility, Positions, ResourceSelector, RriPolicy, Simulation, Stack
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -30,6 +30,31 @@ class Pinned(ResourceSelector):
         allowed = np.zeros(request.shape, bool)
         allowed[self.offset - 1, self.column] = True
         return allowed
+
+
+def at_once(**settings):
+    return MacSettings(listen_ms=0, stagger_ms=0, **settings)
+
+
+class Holds(RriPolicy):
+    def __init__(self, rri_ms, counter=1000, keep_probability=None):
+        self.decision = Decision(rri_ms, None, counter, keep_probability)
+
+    def select(self, obs):
+        return self.decision
+
+
+class Timetable(App):
+    """Packets at given times, as {ms: Packet}."""
+
+    def __init__(self, packets):
+        self.packets = packets
+
+    def generate(self, obs):
+        return self.packets.get(round(obs.time_s * 1000))
+
+    def interval_ms(self, obs):
+        return 1
 
 
 class Scripted(Mobility):

@@ -4,36 +4,11 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers import AT_ONCE, Pinned, line, pin, record
+from helpers import AT_ONCE, Holds, Pinned, Timetable, at_once, line, pin, record
 
 from v2xmodels.apps import PeriodicBsm
 from v2xmodels.rri import FixedRri
-from v2xstack import App, Decision, MacSettings, Packet, PhySettings, RriPolicy, SettingError, Stack, V2xWarning
-
-
-def at_once(**settings):
-    return MacSettings(listen_ms=0, stagger_ms=0, **settings)
-
-
-class Holds(RriPolicy):
-    def __init__(self, rri_ms, counter=1000, keep_probability=None):
-        self.decision = Decision(rri_ms, None, counter, keep_probability)
-
-    def select(self, obs):
-        return self.decision
-
-
-class Timetable(App):
-    """Packets at given times, as {ms: Packet}."""
-
-    def __init__(self, packets):
-        self.packets = packets
-
-    def generate(self, obs):
-        return self.packets.get(round(obs.time_s * 1000))
-
-    def interval_ms(self, obs):
-        return 1
+from v2xstack import MacSettings, Packet, PhySettings, SettingError, Stack, V2xWarning
 
 
 def trace(policy, app, *, until_s=0.3, offset=10, phy=None, **mac):
@@ -215,3 +190,42 @@ def test_the_cr_limit_holds_and_is_spread_out():
     assert all(later - earlier >= 1000 for earlier, later in zip(slots, slots[7:], strict=False))
     assert {later - earlier for earlier, later in itertools.pairwise(slots)} <= {140, 160}
     assert result.packets_sent + result.packets_dropped == 700
+
+
+@pytest.mark.parametrize(
+    ("newer", "sent", "dropped"),
+    [
+        (Packet(delay_budget_ms=5), [(0, 50)], [(1, "delay_budget")]),
+        (Packet(300), [(0, 50), (10, 60)], []),
+        (Packet(priority=6), [(0, 50), (10, 150)], []),
+    ],
+)
+def test_a_waiting_packet_stays_unless_the_newer_one_may_take_its_place(newer, sent, dropped):
+    assert trace(Holds(100), Timetable({0: Packet(), 10: newer}), offset=50, late_packets="drop")[:2] == (sent, dropped)
+
+
+def test_interleaved_copies_are_each_delivered_once():
+    sim, nodes = line([0, 100], warmup_s=0)
+    Stack("fixed:100", "random", PeriodicBsm(period_ms=2), at_once(scheduling="dynamic", transmissions=2)).install(
+        nodes
+    )
+    links = record(sim, "link")
+    sim.advance(2)
+    delivered = set()
+    for link in links:
+        assert link["already_delivered"] == ((link["sender"], link["packet"]) in delivered)
+        if link["outcome"] == "received":
+            delivered.add((link["sender"], link["packet"]))
+    assert len(delivered) > 300
+
+
+def test_a_longer_history_keeps_what_was_sensed():
+    sim, nodes = line([0, 100])
+    pin(nodes[:1], [5], rri=Holds(20))
+    Stack(selector="lookahead", mac=MacSettings(listen_ms=9000)).install(nodes[1])
+    sim.advance(0.25)
+    nodes[1].mac.selector = "lte-mode4"
+    sim.advance(0.4)
+    sensing = nodes[1].observe().sensing
+    assert sensing.scis()["slot"].tolist() == list(range(5, 400, 20))
+    assert (np.flatnonzero(sensing.power_mw[:, 0]) + 150).tolist() == list(range(165, 400, 20))

@@ -79,26 +79,32 @@ class _Walker:
             getattr(value, name, None) for name in ("__func__", "__wrapped__", "fget", "func", "args", "keywords")
         ]
         state = attrs.asdict(value, recurse=False) if attrs.has(type(value)) else {}
-        is_users = self._module_contents(type(value).__module__) is None or type(value).__module__ in self.modules
-        has_state = is_users or isinstance(value, types.SimpleNamespace)
+        has_state = _is_users(type(value).__module__) or isinstance(value, types.SimpleNamespace)
         return [type(value), *wrapped, state, dict(getattr(value, "__dict__", {})) if has_state else None]
 
     def _module_contents(self, name: str) -> list[Any] | None:
         """What stands for everything in a module; None for a script or notebook."""
         module, package = sys.modules.get(name), name.partition(".")[0]
-        file = getattr(module, "__file__", None)
-        if name == "__main__" or module is None:
-            return None
-        if package in FRAMEWORK or package in sys.stdlib_module_names or not file:
-            return [name]
-        if file.startswith(_INSTALLED) or "site-packages" in Path(file).parts:
+        if not _is_users(name):
             return [name, _package_digest(package) if package in _plugin_packages() else None]
+        if name == "__main__" or module is None or not (file := getattr(module, "__file__", None)):
+            return None
         if name in self.modules:
             return []
         self.modules[name] = module
         definitions = (type, types.FunctionType, types.ModuleType)
         values = [value for key, value in vars(module).items() if not key.startswith("__")]
         return [_file_digest(Path(file)), *(value for value in values if isinstance(value, (*definitions, np.ndarray)))]
+
+
+def _is_users(module_name: str) -> bool:
+    """Whether a module is neither ours nor installed."""
+    package, file = module_name.partition(".")[0], getattr(sys.modules.get(module_name), "__file__", None)
+    if module_name == "__main__" or module_name not in sys.modules:
+        return True
+    if package in FRAMEWORK or package in sys.stdlib_module_names or not file:
+        return False
+    return not file.startswith(_INSTALLED) and "site-packages" not in Path(file).parts
 
 
 def _definition(value: Any) -> list[Any]:

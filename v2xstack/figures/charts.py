@@ -69,7 +69,7 @@ def styles(schemes: Sequence[tuple[str, str]]) -> dict[tuple[str, str], Style]:
         index, turn = place[policy], variants.index(variant)
         # With one policy, its variants are the schemes, and get the colours.
         index += turn if len(policies) == 1 else 0
-        marker = _MARKERS[(index + index // len(COLOURS) + turn // len(_DASHES)) % len(_MARKERS)]
+        marker = _MARKERS[(index + index // len(COLOURS) + 3 * (turn // len(_DASHES))) % len(_MARKERS)]
         return Style(COLOURS[index % len(COLOURS)], marker, _DASHES[turn % len(_DASHES)])
 
     return {scheme: style(*scheme) for scheme in schemes}

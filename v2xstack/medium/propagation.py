@@ -38,12 +38,20 @@ class LinkBatch:
 
     @functools.cached_property
     def same_street(self) -> Array:
-        shared = np.full(self.distance_m.size, self._owner.streets is None)
-        if self._owner.streets is not None:
-            ours, theirs = self._owner.streets[self._pairs.first].T, self._owner.streets[self._pairs.second].T
-            for street in ours:
-                shared |= (street >= 0) & ((street == theirs[0]) | (street == theirs[1]))
-        return shared
+        ours, theirs = self._streets
+        return np.asarray(((ours >= 0) & (ours == theirs)).any(axis=0))
+
+    @functools.cached_property
+    def streets_cross(self) -> Array:
+        ours, theirs = self._streets
+        return np.asarray(((ours >= 0) & (theirs[::-1] >= 0)).any(axis=0))
+
+    @functools.cached_property
+    def _streets(self) -> tuple[Array, Array]:
+        """(direction, pair) for each end. Without a map, everyone is on one street."""
+        if self._owner.streets is None:
+            return (np.repeat([[0], [-1]], self.distance_m.size, axis=1),) * 2
+        return self._owner.streets.take(self._pairs.first, axis=1), self._owner.streets.take(self._pairs.second, axis=1)
 
     def uniform(self, purpose: str, *, redraw: bool = False) -> Array:
         return self._draw(_UNIFORM, f"uniform {purpose}", redraw)

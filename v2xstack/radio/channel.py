@@ -27,6 +27,10 @@ class Links(Protocol):
     def same_street(self) -> Array:
         """False where buildings stand between the two; all True when the mobility has no street map."""
 
+    @property
+    def streets_cross(self) -> Array:
+        """Where the two are on streets of different directions, so that one corner joins them."""
+
     def uniform(self, purpose: str, *, redraw: bool = False) -> Array:
         """A draw in (0, 1) that a pair keeps for the whole run, or gets anew at each update."""
 

@@ -49,7 +49,7 @@ class Mobility(Model):
         return True
 
     def streets(self, x_m: Array, y_m: Array) -> Array | None:
-        """The streets that points lie on, (points, 2) integers with -1 for none; None without a map."""
+        """The street that each point lies on in each of two directions, or -1: (points, 2). None without a map."""
         return None
 
     def span_s(self) -> float | None:

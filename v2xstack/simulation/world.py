@@ -139,8 +139,8 @@ class World:
         medium = self._context.medium
         for fleet in self.fleets:
             if (streets := fleet.mobility.streets(motion[0], motion[1])) is not None:
-                medium.propagation.streets = np.full((medium.state.seats.size, 2), -1, np.int32)
-                medium.propagation.streets[seats] = streets
+                medium.propagation.streets = np.full((2, medium.state.seats.size), -1, np.int32)
+                medium.propagation.streets[:, seats] = np.transpose(streets)
                 return
         if warns and self._channel.needs_streets():
             warn(

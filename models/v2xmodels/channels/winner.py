@@ -20,10 +20,21 @@ class WinnerB1(StreetChannel):
 
     def path_loss_db(self, links: Links) -> Floats:
         loss_db = self._line_of_sight_db(links.distance_m)
-        if links.has_streets:
-            first_m, second_m = (np.maximum(leg_m, NEAREST_M) for leg_m in links.legs_m)
-            corner_db = np.minimum(self._corner_db(first_m, second_m), self._corner_db(second_m, first_m))
-            return np.where(links.same_street, loss_db, corner_db)
+        if not links.has_streets:
+            return loss_db
+        blocked_db = np.where(links.same_street, loss_db, self._through_blocks_db(links.distance_m))
+        corners = np.flatnonzero(links.streets_cross & ~links.same_street)
+        first_m, second_m = (np.maximum(leg_m[corners], NEAREST_M) for leg_m in links.legs_m)
+        corner_db = np.minimum(self._corner_db(first_m, second_m), self._corner_db(second_m, first_m))
+        # With a very short leg, the formula would beat the line of sight.
+        blocked_db[corners] = np.maximum(corner_db, loss_db[corners])
+        return blocked_db
+
+    def _through_blocks_db(self, distance_m: Floats) -> Floats:
+        """B1's NLOS for no particular layout, taken between parallel streets."""
+        log_height = math.log10(self.antenna_height_m)
+        offset_db = 5.83 * log_height + 18.38 + 23 * math.log10(self.carrier_ghz)
+        loss_db: Floats = (44.9 - 6.55 * log_height) * np.log10(np.maximum(distance_m, NEAREST_M)) + offset_db
         return loss_db
 
     def _line_of_sight_db(self, distance_m: Floats) -> Floats:

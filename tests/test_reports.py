@@ -1,0 +1,168 @@
+"""Figures, the report page, and the paper's tables."""
+
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from v2xstack import Estimate, Scenario, SettingError, Sweep, run_sweep, write_report
+from v2xstack.figures.charts import styles
+from v2xstack.reproduction import claims, ideal, paper
+
+SMALL = {"duration_s": 1, "mobility.length_m": 300}
+HOSTILE = "<img src=x onerror=alert(1)>$\\oops$.py"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sweep")
+    (folder / HOSTILE.replace("=", "")).write_text("from v2xmodels.rri import FreshRri\nclass Mine(FreshRri): pass\n")
+    axes = {"rri": ["fixed:100", f"{folder / HOSTILE.replace('=', '')}:Mine"], "density_per_km": [20, 40]}
+    run_sweep(Scenario(SMALL), axes, trials=2, jobs=1, out=folder)
+    write_report(folder)
+    return folder
+
+
+def test_the_page_is_self_contained_and_users_text_stays_text(folder):
+    page = (folder / "report.html").read_text()
+    assert {link[:5] for link in re.findall(r'(?:src|href)="([^"#][^"]*)', page)} == {"data:"}
+    assert "&lt;img srcx" in page
+    assert page.count("<img") == len(list(folder.glob("figures/*.png"))) == len(list(folder.glob("figures/*.pdf"))) == 9
+
+
+@pytest.mark.slow
+def test_the_page_renders_in_chromium(folder, tmp_path):
+    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("Chromium is not installed")
+    probe = (
+        "<script>onload = () => document.title = [...document.images].filter(i => i.naturalWidth > 500).length</script>"
+    )
+    (tmp_path / "page.html").write_text((folder / "report.html").read_text() + probe)
+    flags = "--headless --disable-gpu --disable-quic --no-first-run"
+    flags += " --disable-background-networking --disable-component-update --disable-sync"
+    flags += " --no-sandbox" * (os.geteuid() == 0)
+    command = [
+        browser,
+        *flags.split(),
+        f"--user-data-dir={tmp_path}/profile",
+        "--dump-dom",
+        (tmp_path / "page.html").as_uri(),
+    ]
+    assert "<title>9</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+
+
+def test_a_sweeps_figure_shows_its_means_and_intervals(folder):
+    sweep = Sweep.load(folder)
+    axes, estimate = (
+        sweep.plot("peak_aoi_ms").axes[0],
+        sweep.estimate("peak_aoi_ms", {"rri": "fixed:100", "density_per_km": 40}),
+    )
+    assert axes.lines[0].get_xydata()[1].tolist() == [40, estimate.value]
+    assert axes.collections[0].get_segments()[1][:, 1] == pytest.approx([estimate.low, estimate.high])
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Density (veh/km)", "Peak age of information (ms)")
+
+
+@pytest.mark.parametrize(
+    "axes",
+    [
+        {},
+        {"selector": ["random", "energy-sps"], "app.generation": ["periodic", "just-in-time"]},
+        {"phy.power_dbm": list(range(-40, 30, 10))},
+    ],
+)
+def test_any_sweep_has_a_report(cli, tmp_path, axes):
+    sweep = run_sweep(Scenario(SMALL | {"mobility.density_per_km": 10}), axes, trials=1, jobs=1, out=tmp_path)
+    assert cli("report .").code == 0
+    assert f"{len(sweep.rows())} runs" in (tmp_path / "report.html").read_text()
+    assert cli("report figures").code == 2
+
+
+def test_a_result_draws_itself(tmp_path):
+    result = Scenario(SMALL).run()
+    assert result.plot(tmp_path / "run.svg").axes[0].lines[0].get_ydata()[5] == result.over_time[5]["aoi_ms"]
+    assert (tmp_path / "run.svg").read_text().count("<svg") == 1
+    with pytest.raises(SettingError, match="must end in"):
+        result.plot(tmp_path / "run.doc")
+
+
+def test_a_scheme_keeps_its_style_and_no_two_share_one():
+    schemes = [(policy, variant) for policy in ("aoi-rri", "ch-rri", *"abcdefghij") for variant in "uvwxyz"]
+    assert len(set(styles(schemes).values())) == len(schemes)
+    assert styles([("x", "u"), ("ch-rri", "u")])["ch-rri", "u"] == styles(schemes)["ch-rri", "u"]
+
+
+def test_table_one():
+    assert [row[1:] for row in ideal.table_one().rows] == [
+        ["379.41", "0.353"],
+        ["151.76", "0.706"],
+        ["75.88", "1.000"],
+        ["100.00", "1.000"],
+    ]
+
+
+def test_the_centralised_optimum_of_the_worked_example():
+    cluster = np.repeat([0, 1, 2], ideal.CLUSTER_SIZES)
+    optimum = ideal.centralised_optimum(cluster[:, None] == cluster, 1, time_limit_s=60)
+    assert (optimum.rris_ms.tolist(), optimum.gap) == (
+        np.repeat([20, 50, 100], [20, 50, 100]).tolist(),
+        pytest.approx(0, abs=1e-4),
+    )
+    assert ideal.centralised_optimum(np.ones((101, 101), bool), 1, time_limit_s=60) == (None, None)
+
+
+@pytest.mark.parametrize(
+    ("options", "value", "margin", "verdict"),
+    [
+        ({}, 3, 1, "holds"),
+        ({}, 1, 2, "undecided"),
+        ({}, 5, None, "undecided"),
+        ({}, -3, 1, "does not hold"),
+        ({"figure": 19}, 20, 2, "holds"),
+        ({"figure": 19}, 25, 2, "holds, by more"),
+        ({"figure": 19}, 9, 2, "holds, by less"),
+        ({"band": (40, 50)}, 45, 2, "holds"),
+        ({"band": (40, 50)}, 49, 2, "undecided"),
+        ({"band": (40, 50)}, 53, 2, "does not hold"),
+    ],
+)
+def test_verdicts(options, value, margin, verdict):
+    assert claims.Claim(1, "", "", None, **options).verdict(Estimate(value, margin, 10)) == verdict
+
+
+def test_claims_are_computed_from_the_runs():
+    """Made-up runs: AoI-RRI's age is 19 % under the best fixed RRI's, and Ch-RRI settles 3 s before it."""
+    ages = {"fixed:20": 300, "fixed:50": 200, "fixed:100": 100, "ch-rri": 90, "aoi-rri": 81}
+    times_s, records = np.arange(1, 251) / 10, []
+    for rri, age in ages.items():
+        for density in claims.PANELS:
+            for seed in (1, 2):
+                value = age * density / 20
+                series = np.where(times_s > (10 if rri == "aoi-rri" else 7), value, 100 * value).tolist()
+                run = dict.fromkeys(("aoi_ms", "peak_aoi_ms", "tracking_error_m"), value) | {
+                    "seed": seed,
+                    "pdr": 1 / age,
+                    "mean_rri_ms": 50,
+                }
+                run["rri_distribution"] = [
+                    {"rri_ms": 50 + side * 10 * (rri == "aoi-rri"), "share": 0.5} for side in (-1, 1)
+                ]
+                run["over_time"] = {"to_s": times_s, "aoi_ms": series, "peak_aoi_ms": series}
+                records.append({"point": {"rri": rri, "density_per_km": density}, "seed": seed, "result": run})
+    rows = claims.claims_table(Sweep({"rri": list(ages), "density_per_km": claims.PANELS}, records)).rows
+    assert [float(row[3].split()[0]) for row in rows] == pytest.approx(
+        [19, 19, 10, 10, -11.1, 3, -200, -200, -200, -200, 70, 55, -0.002, -0.001, 10, 162, 162, 200, 90, 81]
+    )
+
+
+@pytest.mark.slow
+def test_reproduce_writes_the_whole_report(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(paper, "DENSITIES", claims.PANELS)
+    monkeypatch.setattr(paper, "Scenario", lambda: Scenario({"mobility.length_m": 150, "duration_s": 7}))
+    outcome = cli("reproduce --out p --trials 2 --jobs 1")
+    page = (tmp_path / "p/report.html").read_text()
+    assert (outcome.code, len(Sweep.load(tmp_path / "p").rows())) == (0, 40)
+    assert all(title in page for title in ("The paper&#x27;s claims", "Table I", "Yardsticks", "rri_histogram"))
+    assert len((tmp_path / "p/claims.csv").read_text().splitlines()) == 21

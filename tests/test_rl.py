@@ -1,0 +1,57 @@
+"""The PettingZoo environment."""
+
+import pytest
+from helpers import Pinned, Scripted
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+
+from v2xstack import Scenario, SettingError, V2xError
+from v2xstack.rl import FEATURES, RriEnv
+
+SMALL = Scenario({"mobility.length_m": 200, "mobility.density_per_km": 30, "duration_s": 3})
+
+
+def test_pettingzoos_own_tests_pass():
+    parallel_api_test(RriEnv(SMALL), num_cycles=10)
+    parallel_seed_test(lambda: RriEnv(SMALL), num_cycles=3)
+
+
+def episode(env, seed=None):
+    env.reset(seed)
+    steps = []
+    while env.agents:
+        steps.append(env.step(dict.fromkeys(env.agents, 0)))
+    return steps
+
+
+def test_a_constant_action_is_the_fixed_policy_and_resets_repeat():
+    env = RriEnv(SMALL, rris_ms=[30, 60])
+    rewards = [[step[1]["vehicle_0"] for step in episode(env, seed)] for seed in (4, None, 5, 4)]
+    assert rewards[0] == rewards[3] != rewards[1] == rewards[2]
+    fixed = SMALL.with_settings({"rri": "fixed:30", "seed": 4, "warmup_s": 2}).run()
+    assert rewards[0][-1] == pytest.approx(-fixed.aoi_ms / 100)
+
+
+@pytest.mark.parametrize(
+    ("reward", "expected"), [("own", -0.36), ("local", -0.36), (lambda feedback: feedback.own.packets_sent, 20)]
+)
+def test_rewards_and_observations_by_hand(reward, expected):
+    """Sent after 10 ms every 50 ms: a mean age of 36 ms. The third vehicle has left."""
+    road = Scripted([(0, 0, 30, 0, [(0, 9)]), (100, 0, 30, 0, [(0, 9)]), (9000, 0, 0, 0, [(0, 1)])])
+    env = RriEnv(Scenario({"mobility": road, "selector": Pinned(10), "duration_s": 4}), rris_ms=[50], reward=reward)
+    seen, rewards, terminated, truncated, _ = episode(env)[-1]
+    assert (rewards["vehicle_0"], rewards["vehicle_2"]) == (pytest.approx(expected), 0)
+    assert seen["vehicle_0"] == pytest.approx([1, 0.01, 0.36, 2 / 245, 0.5, 0.5, 0.97, 1])
+    assert seen["vehicle_2"].tolist() == [0] * len(FEATURES)
+    assert (set(terminated.values()), set(truncated.values())) == ({False}, {True})
+
+
+def test_mistakes_are_refused():
+    for options in ({"rris_ms": [150]}, {"rris_ms": []}, {"step_s": 0}, {"reward": "flet"}):
+        with pytest.raises(SettingError):
+            RriEnv(SMALL, **options)
+    env = RriEnv(SMALL)
+    with pytest.raises(V2xError, match="reset"):
+        env.step({})
+    env.reset()
+    with pytest.raises(SettingError, match="no action"):
+        env.step({"vehicle_0": -1})
