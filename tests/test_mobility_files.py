@@ -162,6 +162,9 @@ def test_every_form_gives_the_same_vehicles(load, form):
         ("time,id,x,y\n0,a,500,0\n100,a,501,0\n", "mobility.time_unit"),
         ("time,id,x,y\n23:59:58,a,500,0\n23:59:59,a,501,0\n00:00:00,a,502,0\n00:00:01,a,503,0\n", "midnight"),
         ("frame,id,x,y\n0,a,500,0\n", "frame_rate_hz"),
+        (CSV + "12,Total,7943,36\n", "line 10: 'Total' looks like"),
+        ("t_ms;id;x;y\n900;a;500;2,5\n1.000;a;501;2,5\n", "line 3: .*both decimal points and commas"),
+        ("t,id,x,y\n45413.41,a,500,0\n45413.41001,a,512,0\n", "line 3: .*impossibly fast"),
         ("time,id,x_km,y_m\n0,a,500,0\n", "different units"),
         ("Zeit,Fzg,Ost,Nord\n0,1,500,0\n", "mobility.time_column"),
         ("0,1,2\n", "without a header"),
@@ -217,6 +220,11 @@ def test_degrees_become_metres(load, content, options):
     road = load(content, **options)
     assert math.dist(road.position_m("a", 0), road.position_m("b", 0)) == pytest.approx(1111.9, abs=0.1)
     assert road.move(0).vx_mps[0] == pytest.approx(14.925, abs=0.002)
+
+
+def test_whole_number_ids_may_be_written_as_floats(load):
+    assert load("t,id,x,y\n0,1.0,500,0\n0,2.0,600,0\n").place(None) == ["1", "2"]
+    assert load("t,id,x,y\n0,1.0,500,0\n0,1.1,600,0\n").place(None) == ["1.0", "1.1"]
 
 
 def test_a_small_map_in_metres_is_not_taken_for_degrees(load):

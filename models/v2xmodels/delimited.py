@@ -47,7 +47,7 @@ class Table:
         self.keys = [column_key(name) for name in self.header or ()]
         self._lines = itertools.chain(head[self._skipped :], lines)
         self.width = len(_trimmed(self.header or _split(head[self._skipped], self._delimiter)))
-        self._decimal_marks: dict[int, str] = {}
+        self._decimal_mark: str | None = None
 
     def error(self, problem: str) -> InputFileError:
         return InputFileError(f"{self.path}, line {self.line}: {problem}")
@@ -77,10 +77,11 @@ class Table:
             raise self.error(f"not a table: {error}") from None
 
     def number(self, text: str, column: int) -> float:
-        """A finite number. A column may use a decimal comma or a point, but not both."""
+        """A finite number. A file may use a decimal comma or a point, but not both."""
         mark = "," if "," in text else "." if "." in text else None
-        if mark and self._decimal_marks.setdefault(column, mark) != mark:
-            raise self.error(f"{text!r}: this column has both decimal points and commas; remove thousands separators")
+        self._decimal_mark = self._decimal_mark or mark
+        if mark and mark != self._decimal_mark:
+            raise self.error(f"{text!r}: the file has both decimal points and commas; remove thousands separators")
         if mark == "," and self._delimiter == "," and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
             raise self.error(f"{text!r} may have a decimal comma or a thousands separator; use a decimal point")
         value = finite(text.replace(",", ".") if mark == "," else text)

@@ -1,5 +1,6 @@
 """The commands, and how their failures end."""
 
+import io
 import os
 import sys
 import warnings
@@ -40,6 +41,8 @@ def _root(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for ids and ± on a terminal that has only ASCII
     with warnings.catch_warnings():
         warnings.simplefilter("default", V2xWarning)
         warnings.showwarning = _WarningPrinter()

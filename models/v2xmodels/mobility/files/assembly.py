@@ -39,6 +39,9 @@ def assemble(samples: Samples, options: Options) -> Trajectories:
     first = np.flatnonzero(np.append(True, ~is_same))
     is_absent = _absences(samples, options.max_gap_s, first, is_same, step_s)
     is_teleport = _teleports(samples, x, y, speeds_mps, is_same & ~is_absent, step_s)
+    if 2 * is_teleport.sum() > is_same.sum() and not samples.is_continuous:
+        problem = "this step and most others are impossibly fast; check the units of time and length"
+        raise samples.error(lines[is_teleport.argmax() + 1], problem)
     times_us = keys[np.stack([first, np.append(first[1:], keys.size) - 1])] & ((1 << TIME_BITS) - 1)
     is_joined = np.append(is_same & ~is_absent & ~is_teleport, False)
     counts = int(is_absent.sum()), int(is_teleport.sum())

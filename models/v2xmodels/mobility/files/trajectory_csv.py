@@ -1,6 +1,7 @@
 """Trajectories as a table: SUMO's CSV, drone data sets, logs, and WiLabV2Xsim's headerless form."""
 
 import math
+import re
 from typing import NamedTuple, TextIO
 
 from v2xmodels.delimited import Table, column_key
@@ -46,6 +47,7 @@ _SPEEDS = {
     "speed_kmh": 1 / 3.6,
 }
 _NOT_VEHICLES = {"pedestrian", "person", "container", "pedestrian/bicycle", "default_pedtype", "default_containertype"}
+_SUMMARY_ROWS = {"total", "totals", "grand total", "sum", "mean", "average"}
 _NGSIM = {"vehicle_id", "frame_id", "global_time", "local_x", "v_vel"}
 
 
@@ -97,6 +99,8 @@ def read_csv(path: str, stream: TextIO, mapping: Mapping) -> Samples:
                     raise table.error("a position has no id")
                 continue  # a time step without vehicles
             (name, x, y), kind = found[0], PERSON
+        elif cells[name].lower() in _SUMMARY_ROWS:
+            raise table.error(f"{cells[name]!r} looks like a spreadsheet's summary, not a vehicle; remove the row")
         elif layout.kind is not None and cells[layout.kind].lower() in _NOT_VEHICLES:
             kind = PERSON
         elif layout.lane is not None and not cells[layout.lane]:
@@ -104,6 +108,9 @@ def read_csv(path: str, stream: TextIO, mapping: Mapping) -> Samples:
         speed_mps = math.nan if layout.speed is None else speed_or_nan(cells[layout.speed]) * layout.mps_per
         x_m, y_m = table.number(cells[x], x) * layout.metres_per, table.number(cells[y], y) * layout.metres_per
         samples.add(cells[name], kind, time_s, x_m, y_m, speed_mps, table.line)
+    # Programs that hold a table as floats write the id 7 as 7.0. In SUMO's ids, the .0 is meant.
+    if samples.file_format == "CSV" and all(re.fullmatch(r"(0|[1-9]\d*)\.0", name) for name, _ in samples.owners):
+        samples.owners = {(name[:-2], kind): owner for (name, kind), owner in samples.owners.items()}
     return samples
 
 
