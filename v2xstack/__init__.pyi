@@ -17,11 +17,9 @@ from .reproduction.paper import reproduce
 from .simulation.scenario import Scenario
 from .simulation.simulation import Simulation
 from .stack.app import App, Packet, Reception
-from .stack.mac import Mac
 from .stack.neighbours import Neighbour, Neighbours
 from .stack.node import Node
 from .stack.observation import Observation
-from .stack.phy import Phy
 from .stack.policy import Decision, RriPolicy, check_rri
 from .stack.selector import Candidates, Request, ResourceSelector
 from .stack.sensing import Sensing
@@ -41,7 +39,6 @@ __all__ = [
     "Estimate",
     "InputFileError",
     "Links",
-    "Mac",
     "MacSettings",
     "MediumSettings",
     "MetricSettings",
@@ -52,7 +49,6 @@ __all__ = [
     "Node",
     "Observation",
     "Packet",
-    "Phy",
     "PhySettings",
     "PluginError",
     "Positions",

@@ -1,0 +1,70 @@
+"""The public names, signatures and flags, one per line. `python tests/public_surface.py` prints them."""
+
+import importlib
+import inspect
+from pathlib import Path
+
+import typer
+
+import v2xstack
+from v2xstack.cli.app import app
+from v2xstack.core import registry
+
+MODULES = [
+    "v2xstack",
+    "v2xstack.rl",
+    *(f"v2xmodels.{name}" for name in ["rri", "selectors", "apps", "mobility", "channels", "errors"]),
+]
+DOCS = "".join(
+    (Path(__file__).parents[1] / "docs" / f"{page}.md").read_text() for page in ("api", "plugins", "learning")
+)
+# Users make none of these, so how they are made is not public.
+GIVEN = {"Node", "Observation", "Neighbours", "Sensing", "TraceWriter", "Sweep", "Links"}
+EXTENDED = {"RriPolicy", "ResourceSelector", "App", "Mobility", "Channel", "ErrorModel", "Links", "Request"}
+
+
+def parameters(name, function):
+    """A line for each, so that a new optional parameter breaks no line."""
+    yield f"{name}()"
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else position
+        default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
+        if parameter.name != "self":
+            yield f"{name}({place}: {parameter.name}{default})"
+
+
+def members(name, kind):
+    for member in dir(kind):
+        is_documented = any(f"`{prefix}{member}{end}" in DOCS for prefix in ("", f"{kind.__name__}.") for end in "`( ")
+        owner = next(base for base in kind.__mro__ if member in vars(base)) if member[0] != "_" else object
+        is_own = owner.__module__.partition(".")[0] == name.partition(".")[0]
+        if is_own and (is_documented or kind.__name__ in EXTENDED):
+            value = getattr(kind, member)
+            yield from parameters(f"{name}.{member}", value) if inspect.isroutine(value) else [f"{name}.{member}"]
+
+
+def commands(name, command):
+    yield name
+    for option in command.params:
+        yield from (f"{name} {flag}" for flag in option.opts)
+    for word, child in getattr(command, "commands", {}).items():
+        yield from commands(f"{name} {word}", child)
+
+
+def surface():
+    for module in map(importlib.import_module, MODULES):
+        for word in module.__all__:
+            name, value = f"{module.__name__}.{word}", getattr(module, word)
+            is_made = callable(value) and word not in GIVEN and not word.endswith(("Error", "Warning"))
+            yield from parameters(name, value) if is_made else [name]
+            if inspect.isclass(value):
+                yield from members(name, value)
+    yield from commands("$ v2xstack", typer.main.get_command(app))
+    for kind, (_, group) in registry.KINDS.items():
+        yield from (
+            f"{group}: {entry.name}" for entry in registry.entry_points(kind) if entry.dist.name == v2xstack.__name__
+        )
+
+
+if __name__ == "__main__":
+    print(*surface(), sep="\n")
