@@ -222,6 +222,11 @@ def test_degrees_become_metres(load, content, options):
     assert road.move(0).vx_mps[0] == pytest.approx(14.925, abs=0.002)
 
 
+def test_a_vehicle_with_one_row_is_warned_of(load):
+    with pytest.warns(V2xWarning, match="such as rsu"):
+        load(CSV + "0,rsu,100,10\n")
+
+
 def test_whole_number_ids_may_be_written_as_floats(load):
     assert load("t,id,x,y\n0,1.0,500,0\n0,2.0,600,0\n").place(None) == ["1", "2"]
     assert load("t,id,x,y\n0,1.0,500,0\n0,1.1,600,0\n").place(None) == ["1.0", "1.1"]
@@ -239,7 +244,7 @@ def test_nothing_is_interpolated_across_an_absence_or_a_jump(load):
     assert [road.position_m("a", t) for t in (3, 4, 6.5, 7.5, 8)] == [(1030, 0), None, (1065, 0), None, (1140, 0)]
     assert (road.info()["absences"], road.info()["teleports"]) == (1, 1)
     assert load(content, max_gap_s=2).position_m("a", 4) == (1040, 0)
-    with pytest.warns(V2xWarning, match="11 absences"):
+    with pytest.warns(V2xWarning, match="11 absences|isolated samples"):
         load(content, max_gap_s=0.5)
 
 

@@ -21,6 +21,7 @@ from v2xstack import (
     ResourceSelector,
     RriPolicy,
     Scenario,
+    V2xWarning,
     check_plugin,
 )
 from v2xstack.core import registry
@@ -190,6 +191,7 @@ ALL = np.ones((100, 2), bool)
         (model(App, generate=Packet(), interval_ms=50, receive=fails), "at vehicle"),
         (model(Channel, path_loss_db=fails), "KeyError"),
         (model(Channel, path_loss_db=float("nan")), "no NaN"),
+        (model(Channel, path_loss_db=-80), "positive number"),
         (model(ErrorModel), "must implement"),
         (model(ErrorModel, threshold_db=float("nan")), "number of dB"),
         (model(ErrorModel, bler=2), "from 0 to 1"),
@@ -203,6 +205,33 @@ ALL = np.ones((100, 2), bool)
 def test_a_fault_names_the_plugin(faulty, message):
     with pytest.raises(PluginError, match=f"'Faulty'.*{message}"):
         Scenario(PAIR | {faulty.kind: faulty}).run()
+
+
+def test_a_plain_class_is_recorded_as_it_was_called(cli, tmp_path):
+    source = """import v2xstack
+class P(v2xstack.RriPolicy):
+    def __init__(self, ms=20, fast=False): self.ms = 2 * ms
+    def select(self, obs): return self.ms
+"""
+    (tmp_path / "p.py").write_text(source)
+    command = "run --rri p.py:P:ms=15 --density 2 --duration 0.5 --out a --json"
+    assert [cli(each).json["mean_rri_ms"] for each in (command, "run a/scenario.toml --json", command)] == [30] * 3
+    assert "true or false" in cli("run --rri p.py:P:fast=no").err
+    (tmp_path / "p.py").write_text(source.replace("2 * ms", "3 * ms"))
+    assert "holds another result" in cli(command).err
+
+
+def test_a_plain_channel_has_the_settings_of_every_channel():
+    settings = Scenario({"channel": f"{EXAMPLES}:Disc", "channel.shadowing_db": 8}).to_dict()["channel"]
+    assert (settings["radius_m"], settings["shadowing_db"], settings["fading"]) == (150, 8, "none")
+    with pytest.raises(PluginError, match="class attribute"):
+        Scenario({"channel": type("Loud", (Channel,), {"shadowing_db": 8.0})})
+
+
+def test_a_mobility_without_velocities_is_warned_of():
+    drifting = type("Drifting", (Mobility,), {"place": lambda *_: 1, "move": lambda _, time_s: Positions(time_s)})
+    with pytest.warns(V2xWarning, match="no velocities"):
+        Scenario(PAIR | {"mobility": drifting}).run()
 
 
 def test_numpy_numbers_are_legal_rris():

@@ -77,6 +77,11 @@ def test_the_stored_scenario_repeats_the_run(cli, tmp_path):
         ("--set mobility=fixed-positions", "must be given"),
         ("--set mobility=fixed-positions:[1,2],y_m=[1,2,3]", "y_m has 3 values"),
         ("--set seed", "KEY=VALUE"),
+        ("--rri fixed:50 --rri aoi-rri", "twice"),
+        ("--rri aoi-rri:beta=1.2 --set rri.beta=1.5", "twice"),
+        ("--set density=20", "did you mean 'mobility.density_per_km'"),
+        ("--set rri.beta=1.2", "for fixed, unknown setting"),
+        ("--set mobility.rri=ch-rri", "above the first"),
         ("--seed 2 --set seed=3", "twice"),
         ("--set seed=2 --set seed=3", "twice"),
         ("missing.toml", "No such file"),
@@ -108,7 +113,7 @@ def test_a_scenario_file_is_read_however_it_was_saved(tmp_path, encode):
     ("content", "message"),
     [
         (TOML.replace("-93", "nan").encode(), "line 5: mac.threshold_dbm = nan"),
-        (TOML.replace("length_m", "length").encode(), "line 8: unknown setting 'mobility.length'"),
+        (TOML.replace("length_m", "length").encode(), "line 8: .*unknown setting 'mobility.length'"),
         (TOML.replace("-93", "-93,5").encode(), "line 5"),
         (b"format_version = 99\nseed = 1", "upgrade v2xstack"),
         (b"format_version = 'one'", "no format version"),
@@ -146,6 +151,28 @@ def test_settings_are_frozen_and_checked_in_python_too():
 def test_a_setting_without_effect_is_warned_of(settings):
     with pytest.warns(V2xWarning, match="no effect"):
         Scenario(settings)
+
+
+def test_another_model_keeps_what_both_have_and_names_the_rest():
+    scenario = Scenario({"channel.shadowing_db": 8, "mobility.density_per_km": 10, "mobility.length_m": 1000})
+    varied = scenario.with_settings({"channel": "log-distance", "mobility": "jam"}).to_dict()
+    assert (varied["channel"]["shadowing_db"], varied["mobility"]["length_m"]) == (8, 1000)
+    with pytest.warns(V2xWarning, match="does not take over length_m"):
+        assert scenario.with_settings({"mobility": "urban-grid"}).to_dict()["mobility"]["density_per_km"] == 10
+
+
+@pytest.mark.parametrize("changes", [{"selector": "nr-mode2"}, {"duration_s": 50}, {"channel": "tr37885-highway"}])
+def test_a_saved_scenario_leaves_open_what_was_open(tmp_path, changes):
+    given = {"mac.transmissions": 2, "mobility.density_per_km": 10}
+    Scenario(given).save(tmp_path / "s.toml")
+    assert Scenario.load(tmp_path / "s.toml", changes).to_dict() == Scenario(given | changes).to_dict()
+    assert Scenario.load(tmp_path / "s.toml", preset="fresh").to_dict() == Scenario(given, preset="fresh").to_dict()
+
+
+@pytest.mark.parametrize("preset", ["paper", "fresh", "wilab", "mode4-veins"])
+def test_every_preset_is_saved_whole(tmp_path, preset):
+    Scenario({"seed": 2}, preset=preset).save(tmp_path / "s.toml")
+    assert Scenario.load(tmp_path / "s.toml").to_dict() == Scenario({"seed": 2}, preset=preset).to_dict()
 
 
 def test_the_table_shows_undefined_as_a_dash(cli):

@@ -108,6 +108,12 @@ def test_the_folder_opens_in_pandas_and_is_extended(cli, tmp_path):
     assert Sweep.load(tmp_path / "s").rows()[0]["aoi_ms"] == pytest.approx(runs["aoi_ms"][0])
 
 
+def test_specs_with_several_parameters_can_be_varied(cli):
+    specs = ["fixed:20", "fresh-rri:base_ms=30,jitter=0", "fixed:50"]
+    rows = cli(f"sweep --vary rri={','.join(specs)} --density 3 --trials 1 --out s --json", QUICK).json["summary"]
+    assert [(row["rri"], row["mean_rri_ms"]) for row in rows] == list(zip(specs, [20, 30, 50], strict=True))
+
+
 def test_any_setting_is_an_axis(cli):
     arguments = (
         "sweep --rri fixed --set rri.rri_ms=30 --vary mac.transmissions=1,2 --density 10 --trials 1 --out s --json"
@@ -125,6 +131,7 @@ def test_any_setting_is_an_axis(cli):
         ("--density 10 --set mac.threshold_dbm=-80", "mac.threshold_dbm was -90.0 and is now -80.0"),
         ("--density 30 --set mac.threshold_dbm=-80", "mac.threshold_dbm was"),
         ("--density 10 --vary phy.mcs=7,8", "its axes were"),
+        ("--density 10 --seed 100", "seed was 1 and is now 100"),
     ],
 )
 def test_changed_settings_never_reuse_rows(cli, tmp_path, change, message):
@@ -137,7 +144,7 @@ def test_changed_settings_never_reuse_rows(cli, tmp_path, change, message):
 
 
 def test_a_changed_policy_file_or_its_helper_never_reuses_rows(cli, tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
     command = "sweep --rri mine.py:Mine --density 10 --trials 1 --out s --json"
     (tmp_path / "my_helper.py").write_text("def rri_ms():\n    return 30\n")
     write_policy(tmp_path)
@@ -192,7 +199,10 @@ def test_a_run_that_raises_is_recorded_and_tried_again(cli, tmp_path):
 def test_a_run_that_kills_its_process_fails_alone(cli, tmp_path):
     write_policy(tmp_path, body="obs.node == 5 and os._exit(3)")
     assert (
-        cli("sweep --rri mine.py:Mine --density 5 --density 10 --density 20 --trials 1 --out s", QUICK, "--jobs 2").code
+        cli(
+            "sweep --rri mine.py:Mine --density 5 --density 10 --density 20 --trials 1 --out s",
+            QUICK.replace("jobs 1", "jobs 2"),
+        ).code
         == 1
     )
     sweep = Sweep.load(tmp_path / "s")
@@ -247,11 +257,14 @@ def test_a_sweep_can_trace_each_run(tmp_path):
         "--vary phy.mcs=7 --set phy.mcs=8",
         "--rri fixed --vary rri=ch-rri",
         "--trials 999999",
+        "--selector random --selector energy-sps",
+        "--rri fixed:20 --vary rri.rri_ms=30,50",
+        "--vary preset=paper,fresh",
         "--cluster nonsense://x",
     ],
 )
 def test_a_mistake_stops_a_sweep_before_any_run(cli, tmp_path, mistake):
-    assert cli("sweep --trials 1 --out s", mistake).code == 2
+    assert cli("sweep --out s", "--trials 1" * ("trials" not in mistake), mistake).code == 2
     assert not (tmp_path / "s/runs").exists()
 
 

@@ -119,8 +119,23 @@ def test_explain_finds_who_collided(cli, collision):
     assert "heard nothing from vehicle 1 for 1100 ms, from t = 0.906 s until a packet got through at 2.006 s" in text
     assert "Vehicle 2 was the strongest interferer in 10: it collided on the same resource, at about -71.1 dBm" in text
     assert "At t = 1.000 s vehicle 2 took slot 1005, subchannels 0 to 1, every 100 ms for 10 packets" in text
-    assert "10 came while vehicle 2 was sending" in cli("trace explain --node 2 --from 1 --at 1.5", collision).out
+    assert "Vehicles 1 and 2 had the same period of 100 ms" in text
+    assert (
+        "10, from t = 1.006 to 1.906 s, came while vehicle 2 was sending"
+        in cli("trace explain --node 2 --from 1 --at 1.5", collision).out
+    )
     assert "Nothing was lost" in cli("trace explain --node 0 --from 1 --at 0.5", collision).out
+
+
+def test_a_silence_that_began_before_the_trace_is_a_lower_bound(tmp_path):
+    sim, nodes = line([0, 100])
+    pin(nodes, [5, 5])
+    with sim.trace(tmp_path / "t.jsonl", level="links", from_s=0.55):
+        sim.run(1)
+    assert (
+        "at least 450 ms, from before the trace starts at t = 0.550 s"
+        in Trace(tmp_path / "t.jsonl").explain(0, sender=1)[0]
+    )
 
 
 def test_explain_gives_the_decision_in_force(collision):

@@ -9,14 +9,14 @@ from typing import Annotated, Any
 
 import typer
 
-from v2xstack.cli import mobility, plugins, run, sweep, trace
+from v2xstack.cli import mobility, options, plugins, run, sweep, trace
 from v2xstack.cli.display import print_plugin_traceback
 from v2xstack.core.errors import PluginError, V2xError, V2xWarning
 
 USER_MISTAKE = 2
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (run.run, sweep.sweep, sweep.reproduce, sweep.report):
-    app.command()(command)
+    app.command(cls=options.Command)(command)
 app.add_typer(trace.app, name="trace")
 app.add_typer(plugins.app, name="plugins")
 app.add_typer(mobility.app, name="mobility")

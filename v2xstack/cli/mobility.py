@@ -15,7 +15,7 @@ _SUMMARY = """{format}
 {width_m:,.0f} m by {height_m:,.0f} m, with {absences} absence(s) and {teleports} teleport(s)"""
 
 
-@app.command()
+@app.command(cls=options.Command)
 def info(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="SUMO FCD, ns-2 movement or a CSV table.")],
     vehicle: Annotated[str | None, typer.Option(metavar="ID", help="Give this vehicle's position.")] = None,

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+import typer.core
 
 from v2xstack.core.errors import SettingError
 
@@ -21,6 +22,19 @@ Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed; in a swee
 Set = Annotated[list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Any setting. Repeatable.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 DENSITY_KEY = "mobility.density_per_km"
+
+
+class Command(typer.core.TyperCommand):
+    """Refuses an option that is repeated, where the parser would silently take the last value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        words = [argument.partition("=")[0] for argument in args]
+        for flag in (flag for option in self.params if not option.multiple for flag in option.opts):
+            if flag.startswith("--") and words.count(flag) > 1:
+                raise SettingError(
+                    f"{flag} is given twice; to compare values, use sweep with --rri, --density or --vary"
+                )
+        return super().parse_args(ctx, args)
 
 
 def assignments(option: str, texts: list[str] | None) -> dict[str, str]:

@@ -1,7 +1,9 @@
 """`v2xstack sweep`, `reproduce` and `report`."""
 
 import contextlib
+import re
 import sys
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -46,6 +48,7 @@ def sweep(
     as_json: options.Json = False,
 ) -> None:
     """Run every combination of some settings, with the same seeds for each."""
+    from v2xstack.core.registry import KINDS
     from v2xstack.core.settings import split_items
     from v2xstack.experiments.running import run_sweep
     from v2xstack.reports.tables import summary_table
@@ -58,7 +61,8 @@ def sweep(
     for key, values in options.assignments("--vary", vary).items():
         if key in axes or flags.get(key) is not None:
             raise SettingError(f"{key} is given twice: by --vary and by its own option")
-        axes[key] = split_items(values)
+        # In a list of SPECs, an item such as sigma=0.1 belongs to the SPEC before it.
+        axes[key] = re.split(r",(?![^\[]*\]|[^,:]*=)", values) if key in KINDS else split_items(values)
     for key in list(fixed):
         if key in axes:
             raise SettingError(f"{key} is given twice: by --set and as an axis")
@@ -66,7 +70,9 @@ def sweep(
         if key.partition(".")[0] in axes:
             axes[key] = [fixed.pop(key)]
     with contextlib.redirect_stdout(sys.stderr), progress_bar("Runs") as show:
-        scenario = options.scenario_from(scenario_file, preset, fixed, flags)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*(adapts only|no effect)")  # each point gives its own
+            scenario = options.scenario_from(scenario_file, preset, fixed, flags)
         done = run_sweep(
             scenario, axes, trials=trials, out=out, jobs=jobs, executor=cluster, redo=redo, trace=trace, progress=show
         )

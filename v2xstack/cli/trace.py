@@ -17,7 +17,7 @@ At = Annotated[float | None, typer.Option(metavar="S", help="The simulated time 
 _FIRST = ("time_s", "node", "event", "layer")
 
 
-@app.command()
+@app.command(cls=options.Command)
 def show(
     file: File,
     node: Annotated[list[str] | None, typer.Option(metavar="N", help="As node or as sender. Repeatable.")] = None,
@@ -40,7 +40,7 @@ def show(
             print(f"{record['time_s']:10.5f}  {_short(record['node']):>6}  {record['event']:17}", *fields)
 
 
-@app.command()
+@app.command(cls=options.Command)
 def stats(
     file: File,
     start: Annotated[float | None, typer.Option(metavar="S", help="Metrics start here, not at the warm-up.")] = None,
@@ -68,7 +68,7 @@ def stats(
         )
 
 
-@app.command()
+@app.command(cls=options.Command)
 def explain(
     file: File,
     node: Annotated[str, typer.Option(metavar="N", help="The vehicle to explain.")],
@@ -81,7 +81,7 @@ def explain(
     print(*Trace(file).explain(node, sender=sender, at_s=at), sep="\n")
 
 
-@app.command()
+@app.command(cls=options.Command)
 def plot(
     file: File,
     node: Annotated[str | None, typer.Option(metavar="N", help="Draw this vehicle's RRI.")] = None,

@@ -4,6 +4,8 @@ import difflib
 import warnings
 from collections.abc import Iterable
 
+_MOST_CHOICES = 20
+
 
 class V2xError(Exception):
     """A mistake that the user can mend. The command line prints it without a traceback."""
@@ -30,9 +32,11 @@ def warn(message: str) -> None:
 
 
 def unknown_name(what: str, name: str, known: Iterable[str]) -> SettingError:
-    """The error for a misspelt name: it offers the nearest, or else all of them."""
+    """The error for a misspelt name: it offers the nearest, or else the choices."""
     choices = sorted(known)
     nearest = difflib.get_close_matches(name, choices, n=1)
-    nearest = [choice for choice in choices if choice.endswith(f".{name}")] or nearest
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"known: {', '.join(choices) or 'none'}"
+    nearest = [choice for choice in choices if choice.rpartition(".")[2] == name] or nearest
+    nearest = nearest or [choice for choice in choices if len(name) > 3 and name in choice]
+    listed = ", ".join(choices[:_MOST_CHOICES]) + ", ..." * (len(choices) > _MOST_CHOICES)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"known: {listed or 'none'}"
     return SettingError(f"unknown {what} {name!r}; {hint}")

@@ -85,6 +85,9 @@ def _load_from_file(title: str, file_name: str, class_name: str) -> Any:
     if module_name not in sys.modules:
         module = sys.modules[module_name] = types.ModuleType(module_name)
         vars(module).update(__file__=str(Path(file_name).resolve()), __v2xstack_file__=file_name)
+        # As for a script, the modules beside it can be imported.
+        if (folder := str(Path(file_name).resolve().parent)) not in sys.path:
+            sys.path.append(folder)
         try:
             exec(compile(source, str(module.__file__), "exec"), vars(module))
         except (Exception, SystemExit) as error:

@@ -7,12 +7,12 @@ import math
 import re
 import typing
 from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import attrs
 
 from v2xstack.core import registry
-from v2xstack.core.errors import PluginError, SettingError, V2xError, unknown_name
+from v2xstack.core.errors import PluginError, SettingError, V2xError, unknown_name, warn
 from v2xstack.core.settings import convert, guess, is_convertible, split_items
 
 _SPEC = re.compile(r"(?P<name>[^=]+?\.py:\w+|[^:]+)(?::(?P<arguments>.*))?", re.DOTALL)
@@ -23,6 +23,15 @@ class Model:
     """What all plugins share. The arguments of `__init__` are the model's parameters."""
 
     kind: ClassVar[str]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        if (arguments or keywords) and cls.__init__ is object.__init__:
+            raise TypeError(f"{cls.__name__} has no __init__, so it takes no parameters")
+        model = super().__new__(cls)
+        if (arguments or keywords) and not _has_fields(cls):
+            # A plain class may keep its parameters in any form, so results record them as they were given.
+            vars(model)["_given"] = arguments, keywords
+        return model
 
 
 AnyModel = TypeVar("AnyModel", bound=Model)
@@ -54,6 +63,8 @@ class Spec:
             raise SettingError(f"{kind} = {given!r}: expected NAME, NAME:KEY=VALUE,... or FILE.py:CLASS")
         if match["name"].endswith(".py"):
             raise SettingError(f"{kind} = {given!r}: name the class too, as in {match['name']}:MyModel")
+        if kind == "mobility" and "." in match["name"] and ".py:" not in given:
+            return cls(kind, "file", {"path": given})
         spec, values = cls(kind, match["name"]), {}
         for position, argument in enumerate(split_items(match["arguments"] or "")):
             key, equals, value = argument.partition("=")
@@ -70,6 +81,19 @@ class Spec:
     def with_values(self, values: Mapping[str, Any]) -> "Spec":
         return Spec(self.kind, self.source, {**self.values, **values})
 
+    def succeeding(self, old: "Spec") -> "Spec":
+        """This model in place of `old`, with the values of the parameters that both have from one base class."""
+        if not isinstance(self.source, str):
+            return self
+        bases = set(self.model_class().__mro__) & set(old.model_class().__mro__)
+        shared = {name for base in bases for name in parameters(base)} | {"density_per_km"}
+        kept = {
+            key: value for key, value in old.values.items() if key in shared and key in parameters(self.model_class())
+        }
+        if (dropped := sorted(old.values.keys() - kept.keys())) and self.kind in ("mobility", "channel", "app"):
+            warn(f"{self.kind} = {self.source!r} does not take over {', '.join(dropped)} from the model it replaces")
+        return Spec(self.kind, self.source, {**kept, **self.values})
+
     def model_class(self) -> Any:
         if isinstance(self.source, str):
             return registry.load(self.kind, self.source)
@@ -82,12 +106,17 @@ class Spec:
         label = f"{registry.KINDS[self.kind].title} {name!r}"
         if not (isinstance(model_class, type) and issubclass(model_class, base)):
             raise PluginError(f"{label} must be a subclass of v2xstack.{base.__name__}")
+        _check_for_shadowed_settings(model_class, label)
         is_template = isinstance(self.source, base)
         if is_template and not self.values:
             return typing.cast(AnyModel, self.source)
         try:
-            inherited = parameter_values(self.source) if is_template else {}
-            return model_class(**self._arguments(model_class, inherited))
+            arguments = self._arguments(model_class, parameter_values(self.source) if is_template else {})
+            later = {name: arguments.pop(name) for name in _inherited_settings(model_class) if name in arguments}
+            model = model_class(**arguments)
+            for name, value in later.items():
+                setattr(model, name, value)
+            return model
         except SettingError as error:
             raise SettingError(f"{label}: {error}") from None
         except V2xError:
@@ -134,23 +163,55 @@ def parameters(model_class: Any) -> dict[str, Parameter]:
 def _parameters(model_class: Any) -> dict[str, Parameter]:
     fields = attrs.fields_dict(model_class) if attrs.has(model_class) else {}
     try:
-        hints = typing.get_type_hints(model_class if fields else model_class.__init__)
+        hints = typing.get_type_hints(model_class)
+        hints |= {} if _has_fields(model_class) else typing.get_type_hints(model_class.__init__)
     except NameError:
         hints = {}
+    defaults = {name: found.default for name, found in _signature(model_class).items()}
+    defaults |= {name: fields[name].default for name in _inherited_settings(model_class)}
     return {
         name: Parameter(
-            hints.get(name, Any),
-            found.default,
+            hints.get(name, bool if isinstance(default, bool) else Any),
+            default,
             fields[name].metadata.get("help", "") if name in fields else "",
         )
-        for name, found in inspect.signature(model_class).parameters.items()
-        if found.kind in (found.POSITIONAL_OR_KEYWORD, found.KEYWORD_ONLY)
+        for name, default in defaults.items()
     }
 
 
+def _signature(model_class: Any) -> dict[str, inspect.Parameter]:
+    listed = list(inspect.signature(model_class.__init__).parameters.values())[1:]
+    return {found.name: found for found in listed if found.kind in (found.POSITIONAL_OR_KEYWORD, found.KEYWORD_ONLY)}
+
+
+def _has_fields(model_class: Any) -> bool:
+    """Whether its `__init__` was generated, and so keeps each parameter as an attribute."""
+    owner = next(base for base in model_class.__mro__ if "__init__" in vars(base))
+    return "__attrs_attrs__" in vars(owner) or "__dataclass_fields__" in vars(owner)
+
+
+def _inherited_settings(model_class: Any) -> list[str]:
+    """The settings of its kind's base class, such as a channel's shadowing, that its `__init__` does not take."""
+    bases = [base for base in model_class.__mro__ if Model in base.__bases__ and attrs.has(base)]
+    return [field.name for base in bases for field in attrs.fields(base) if field.name not in _signature(model_class)]
+
+
+def _check_for_shadowed_settings(model_class: Any, label: str) -> None:
+    for name in attrs.fields_dict(model_class) if attrs.has(model_class) else ():
+        for base in model_class.__mro__:
+            is_value = isinstance(vars(base).get(name), int | float | str | tuple)
+            if is_value and "__dataclass_fields__" not in vars(base):
+                raise PluginError(f"{label} has {name} as a class attribute, which has no effect; set it in __init__")
+
+
 def parameter_values(model: object) -> dict[str, Any]:
-    """The parameters that the model keeps as attributes of the same name."""
-    return {name: getattr(model, name) for name in parameters(model.__class__) if hasattr(model, name)}
+    declared, given = parameters(type(model)), vars(model).get("_given", ((), {}))
+    values = {name: getattr(model, name) for name in declared if hasattr(model, name)}
+    if not _has_fields(type(model)):
+        signature = _signature(type(model))
+        values |= {name: found.default for name, found in signature.items() if found.default is not REQUIRED}
+        values |= dict(zip(signature, given[0], strict=False)) | {k: v for k, v in given[1].items() if k in signature}
+    return {name: values[name] for name in declared if name in values}
 
 
 def describe(model: Model) -> dict[str, Any]:
@@ -168,13 +229,16 @@ def title_of(model: Model) -> str:
     return f"{registry.KINDS[model.kind].title} {name_of(model)!r}"
 
 
+def changed_values(model: Model) -> dict[str, Any]:
+    """The parameters that differ from their defaults, as plain data."""
+    declared, values = parameters(type(model)), plain(parameter_values(model))
+    return {name: value for name, value in values.items() if value != plain(declared[name].default)}
+
+
 def spec_text(model: Model) -> str:
-    """The model's SPEC, with the parameters that differ from their defaults."""
-    declared = parameters(model.__class__)
     changed = [
-        f"{name}={str(plain(value)).replace(' ', '') if isinstance(value, tuple | list) else plain(value)}"
-        for name, value in parameter_values(model).items()
-        if plain(value) != plain(declared[name].default)
+        f"{name}={str(value).replace(' ', '') if isinstance(value, list) else value}"
+        for name, value in changed_values(model).items()
     ]
     return f"{name_of(model)}:{','.join(changed)}" if changed else name_of(model)
 

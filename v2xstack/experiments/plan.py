@@ -53,7 +53,7 @@ class Job(NamedTuple):
 
 class Plan(NamedTuple):
     axes: dict[str, list[Any]]  # by column name
-    base: dict[str, Any]  # the settings that no axis touches, under dotted keys
+    base: dict[str, Any]  # the settings that no axis touches, with the first seed, under dotted keys
     jobs: list[Job]
 
 
@@ -88,7 +88,7 @@ def make_plan(scenario: Scenario, axes: Mapping[str, Sequence[Any]], trials: int
             raise SettingError(f"two points of this sweep are both {job.point}; give each value once")
         seen.add(job.name)
     columns = {name: _distinct([job.point[name] for job in jobs]) for name in jobs[0].point}
-    on_axis = {"seed", "rri", _DENSITY_KEY, *given}
+    on_axis = {"rri", _DENSITY_KEY, *given}
     rest = {key: value for key, value in flattened(base).items() if not {key, key.partition(".")[0]} & on_axis}
     return Plan(columns, rest, jobs)
 

@@ -7,35 +7,20 @@ import numpy as np
 
 from v2xstack.core.arrays import Array, from_db, grown
 from v2xstack.core.boxing import Box
-from v2xstack.core.streams import stream_key
-from v2xstack.medium import books, entries, history, topology
+from v2xstack.medium import allocation, books, entries, history, topology
 from v2xstack.medium.grants import Grant, GrantTable
 from v2xstack.medium.propagation import Propagation
 from v2xstack.medium.reception import FADED
 from v2xstack.medium.settings import AgeCost, MediumSettings, MetricSettings
 from v2xstack.medium.state import (
-    CLOCK,
-    LANES,
-    OUTCOMES,
-    QUANTILES,
+    NEIGHBOUR_MEMORY_MS,
     SCI,
-    SEAT,
-    TOTALS,
-    Air,
     Books,
-    Constants,
-    Replaced,
-    Scratch,
-    State,
 )
 from v2xstack.radio.channel import Channel
-from v2xstack.radio.emission import power_shares
-from v2xstack.radio.error_model import ErrorModel, required_sinr_db
+from v2xstack.radio.error_model import ErrorModel
 from v2xstack.radio.settings import PhySettings
 
-MAX_RRI_MS = 1000
-GRACE_MS = 1000  # a BSM heard this long before a pair comes into range still counts
-NEIGHBOUR_MEMORY_MS = 5000
 _OLDEST_BSM_MS = 3000  # a BSM is never older than this on arrival
 # Links reach this much farther than needed, so they are rebuilt only when a node has moved half of it.
 _SKIN_M = 150.0
@@ -69,28 +54,8 @@ class Medium:
         self._costs: list[AgeCost] = []
         self._linked_at_m: Array | None = None  # positions when the links were built; None forces a rebuild
         self._linked_reach_m = 0.0
-        links, memory, self.pairs = topology.empty_tables()
-        air = Air(
-            self.grants.rows,
-            self.grants.due_slot,
-            power_shares(phy),
-            _required_sinr(error_model, phy),
-            self.propagation.fading_table(),
-            np.zeros((100 * phy.slots_per_ms, phy.subchannel_count, 0), np.float32),
-            np.zeros((0, 0), SCI),
-            np.zeros((0, 0), np.int32),
-        )
-        sums = Books(
-            np.zeros(0, TOTALS),
-            np.zeros(0, np.int32),
-            np.zeros((4, 0)),
-            np.zeros(MAX_RRI_MS + 1, np.int64),
-            np.zeros((metrics.bin_count + 1, len(OUTCOMES)), np.int64),
-            np.zeros((0, 2)),
-            np.zeros((0, 0)),
-        )
-        constants, seats, motion = _constants(phy, metrics, seed), np.zeros(0, SEAT), np.zeros((4, 0), np.float32)
-        self.state = State(constants, np.zeros(1, CLOCK), seats, motion, links, memory, air, sums, _scratch(0, 0))
+        self.pairs = topology.empty_tables().pairs
+        self.state = allocation.empty_state(phy, error_model, metrics, self.propagation.fading_table(), seed)
         self.update_slot = 0
         self._change()
 
@@ -132,7 +97,7 @@ class Medium:
         state = self.state
         if state.air.grants is not self.grants.rows:
             air = state.air._replace(grants=self.grants.rows, due_slot=self.grants.due_slot)
-            self._change(air=air, scratch=_scratch(state.seats.size, air.grants.size))
+            self._change(air=air, scratch=allocation.scratch(state.seats.size, air.grants.size))
         return row
 
     def reserve_seats(self, joining: int) -> None:
@@ -143,22 +108,7 @@ class Medium:
         size = state.seats.size + max(missing, state.seats.size // 8)
         self._free_seats[:0] = range(size - 1, state.seats.size - 1, -1)
         self.taken, self._stayed = grown(self.taken, size), grown(self._stayed, size)
-        air, sums = state.air, state.books
-        self._change(
-            seats=grown(state.seats, size),
-            air=air._replace(
-                sensed_mw=grown(air.sensed_mw, size, axis=2),
-                scis=grown(air.scis, size),
-                sent_slots=grown(air.sent_slots, size),
-            ),
-            motion=grown(state.motion, size, axis=1),
-            books=sums._replace(
-                totals=grown(sums.totals, size),
-                busy_cells=grown(sums.busy_cells, size),
-                local=grown(sums.local, size, axis=1),
-            ),
-            scratch=_scratch(size, air.grants.size),
-        )
+        self._change(**allocation.with_seats(state, size))
 
     def join(self, key: int) -> int:
         seat = self._free_seats.pop()
@@ -185,8 +135,8 @@ class Medium:
         if sci_slots > air.sent_slots.shape[1]:
             # At an SINR threshold s, fewer than 1 + 1/s SCIs can be decoded in one subchannel.
             most_scis = sci_slots * self.phy.subchannel_count * math.ceil(1 / from_db(self.phy.sci_sinr_db))
-            scis = _longer_rings(air.scis, self.state.seats["scis_heard"], 1 << (most_scis - 1).bit_length())
-            sent_slots = _longer_rings(air.sent_slots, self.state.seats["slots_sent"], sci_slots)
+            scis = allocation.longer_rings(air.scis, self.state.seats["scis_heard"], 1 << (most_scis - 1).bit_length())
+            sent_slots = allocation.longer_rings(air.sent_slots, self.state.seats["slots_sent"], sci_slots)
             self._change(air=self.state.air._replace(scis=scis, sent_slots=sent_slots))
 
     def scis(self, seat: int, first_slot: int, stop_slot: int) -> Array:
@@ -281,56 +231,3 @@ class Medium:
         links, memory, self.pairs = topology.relink(seats, self.taken, self._stayed, reach_m + _SKIN_M, wrap_m, old)
         self._change(links=links, memory=memory)
         self._stayed, self._linked_at_m, self._linked_reach_m = self.taken.copy(), position_m, reach_m
-
-
-def _longer_rings(rings: Array, counts: Array, size: int) -> Array:
-    """Each row is a ring that has taken `counts` items. They are put at the start, and `counts` follows."""
-    longer = np.zeros((len(rings), size), rings.dtype)
-    for seat in np.flatnonzero(counts):
-        held = min(counts[seat], rings.shape[1])
-        longer[seat, :held], counts[seat] = (
-            rings[seat, np.arange(counts[seat] - held, counts[seat]) % rings.shape[1]],
-            held,
-        )
-    return longer
-
-
-def _constants(phy: PhySettings, metrics: MetricSettings, seed: int) -> Constants:
-    noise_mw = from_db(phy.subchannel_noise_dbm)
-    return Constants(
-        slot_s=np.float32(phy.slot_us / 1e6),
-        ring_m=np.float32(0),
-        wrap_m=np.float32(0),
-        range_m=np.float32(metrics.range_m),
-        max_distance_m=np.float32(metrics.max_distance_m),
-        bins_per_m=(1 + 1e-12) / metrics.bin_m,  # a distance on an edge belongs to the bin above
-        grace_slots=GRACE_MS * phy.slots_per_ms,
-        memory_slots=NEIGHBOUR_MEMORY_MS * phy.slots_per_ms,
-        salt=stream_key(seed, "reception"),
-        noise_mw=np.float32(noise_mw),
-        busy_mw=np.float32(from_db(phy.busy_threshold_dbm) - noise_mw),  # RSSI includes noise; sensed power does not
-        sensitivity_mw=np.float32(0 if phy.sensitivity_dbm is None else from_db(phy.sensitivity_dbm)),
-        sci_sinr=np.float32(from_db(phy.sci_sinr_db)),
-        dead_reckoning=metrics.dead_reckoning,
-    )
-
-
-def _required_sinr(model: ErrorModel, phy: PhySettings) -> Array:
-    blocks = [phy.transport_block(max(width, 1)) for width in range(phy.subchannel_count + 1)]
-    required_db = np.stack(np.broadcast_arrays(*(required_sinr_db(model, block, QUANTILES) for block in blocks)))
-    return np.ascontiguousarray(10 ** (required_db / 10), np.float32)
-
-
-def _scratch(seat_count: int, grant_count: int) -> Scratch:
-    outcomes = np.zeros(seat_count // 8 * 8 + 8, np.uint8)
-    padded = seat_count + LANES
-    return Scratch(
-        on_air=np.zeros(grant_count, np.uint32),
-        sort_keys=np.zeros(grant_count, np.int64),
-        vectors=np.zeros((5, seat_count), np.float32),
-        sums=np.zeros((2, seat_count)),
-        outcomes=outcomes,
-        replaced=Replaced(*np.zeros((3, padded), np.int32), *np.zeros((4, padded), np.float32)),
-        outcome_words=outcomes.view(np.int64),
-        hits=np.zeros(outcomes.size + 1, np.uint32),
-    )

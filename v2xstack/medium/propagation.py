@@ -130,6 +130,8 @@ class Propagation:
         keys = np.tile(stream(0, "probe").integers(2**32, size=_PROBES_PER_DISTANCE), _PROBE_DISTANCES_M.size)
         links = LinkBatch(self, Pairs(seat, seat, keys.astype(np.uint32), distance_m, distance_m), distance_m)
         loss_db = self._ask_channel(links)[0].astype(float)
+        if loss_db.min() < 0:
+            raise specs.breach(self._channel, f"returned {loss_db.min():.0f} dB; a path loss is a positive number")
         gains: Array = np.exp(-loss_db * _NEPERS_PER_DB).reshape(-1, _PROBES_PER_DISTANCE).mean(axis=1)
         return gains * from_db(self._antennas_db)
 

@@ -27,6 +27,8 @@ HEARD_IN_RANGE = 8  # since then
 # Rows of Books.local. The age is twice its integral, which keeps it whole.
 LOCAL_AGE, LOCAL_COUNT, LOCAL_COST, LOCAL_WEIGHT = range(4)
 
+GRACE_MS = 1000  # a BSM heard this long before a pair comes into range still counts
+NEIGHBOUR_MEMORY_MS = 5000
 NO_SLOT = -1
 LONG_AGO = -(2**30)
 MAX_PACKETS_IN_FLIGHT = 32  # bits in LinkTable.delivered

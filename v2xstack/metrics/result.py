@@ -102,6 +102,10 @@ class Result(Metrics):
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write result.json, which holds everything, and each table as CSV."""
         prepare_folder(folder, None if overwrite else self.settings)
+        if not overwrite and Path(folder, RESULT_FILE).exists() and self.load(folder).nodes != self.nodes:
+            raise SettingError(
+                f"{folder} holds another result of these settings; choose another folder, or --overwrite"
+            )
         for table in _TABLES:
             rows = [{**row, "format_version": RESULT_FORMAT} for row in getattr(self, table)]
             write_csv(Path(folder, f"{table}.csv"), rows)

@@ -1,6 +1,6 @@
 """The base of channel models."""
 
-from typing import ClassVar, Literal, Protocol
+from typing import ClassVar, Literal, Protocol, Self
 
 import attrs
 
@@ -52,9 +52,9 @@ class Channel(Model):
     fading: Literal["none", "rayleigh", "nakagami"] = setting("none", "Fast fading, per packet and link")
     nakagami_m: float = setting(3.0, "Shape of the Nakagami fading", minimum=0.5, maximum=100)
 
-    def __new__(cls, *_arguments: object, **_keywords: object) -> "Channel":
+    def __new__(cls, *arguments: object, **keywords: object) -> Self:
         # Gives the defaults to a plain subclass whose __init__ does not call ours.
-        channel = super().__new__(cls)
+        channel = super().__new__(cls, *arguments, **keywords)
         vars(channel).update({field.name: field.default for field in attrs.fields(Channel)})
         return channel
 

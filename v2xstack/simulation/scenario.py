@@ -89,8 +89,17 @@ class Scenario:
         return specs.plain(self._resolved)  # type: ignore[no-any-return]
 
     def save(self, path: PathLike) -> None:
-        """Write a scenario file that repeats this run."""
-        scenario_file.write(path, self.to_dict())
+        """Write a scenario file that repeats this run. What was left open or at its default stays so."""
+        given = {key: value for key, value in flattened(self.to_dict()).items() if key in self._values}
+        paper = _preset_values("paper")
+        for kind, model in self._models.items():
+            if changed := specs.changed_values(model):
+                given[kind] = {"model": specs.name_of(model), **changed}
+            elif specs.name_of(model) != paper[kind].source:
+                given[kind] = specs.name_of(model)
+            else:
+                del given[kind]
+        scenario_file.write(path, given)
 
     def model(self, kind: str) -> Any:
         """The template of one model: "rri", "selector", "app", "mobility", "channel" or "error_model"."""
@@ -182,19 +191,19 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 def merged(values: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """`values` with changes. In the result each model is one `Spec`, and other keys are dotted."""
     result, changes = dict(values), flattened(settings)
-    for kind in MODEL_BASES.keys() & changes.keys():
-        spec, old = Spec.of(kind, changes.pop(kind)), result.get(kind)
-        if old is not None and isinstance(spec.source, str) and spec.source == old.source:
-            spec = old.with_values(spec.values)
-        result[kind] = spec
+    named = {kind: Spec.of(kind, changes.pop(kind)) for kind in MODEL_BASES if kind in changes}
+    for kind, spec in named.items():
+        result[kind] = spec.succeeding(result[kind]) if kind in result else spec
     for key, value in changes.items():
         kind, _, parameter = key.partition(".")
+        if kind in named and parameter in named[kind].values:
+            raise SettingError(f"{key} is given twice: in the SPEC of {kind}, and by itself")
         if kind in MODEL_BASES and parameter in specs.parameters(result[kind].model_class()):
             result[kind] = result[kind].with_values({parameter: value})
         elif key in _fixed_keys():
             result[key] = value
         else:
-            raise unknown_name("setting", key, _known_keys(result))
+            raise _unknown_key(key, result)
     return result
 
 
@@ -210,6 +219,19 @@ def _preset_values(name: str) -> dict[str, Any]:
 def _fixed_keys() -> frozenset[str]:
     keys = [f"{name}.{field.name}" for name, kind in SECTIONS.items() for field in attrs.fields(kind)]
     return frozenset([*keys, *attrs.fields_dict(RunSettings)])
+
+
+def _unknown_key(key: str, values: Mapping[str, Any]) -> SettingError:
+    kind, _, name = key.partition(".")
+    if key == "preset":
+        return SettingError("the preset is no setting: choose it with --preset, or vary the settings that it has")
+    if name in (*MODEL_BASES, *attrs.fields_dict(RunSettings), "preset"):
+        return SettingError(f"unknown setting {key!r}; in a file, {name} must stand above the first [table]")
+    if kind in MODEL_BASES:
+        own = [f"{kind}.{parameter}" for parameter in specs.parameters(values[kind].model_class())]
+        model = registry.name_of(kind, values[kind].model_class())
+        return SettingError(f"for {model}, {unknown_name('setting', key, own)}")
+    return unknown_name("setting", key, _known_keys(values))
 
 
 def _known_keys(values: Mapping[str, Any]) -> Iterator[str]:

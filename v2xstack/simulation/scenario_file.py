@@ -29,7 +29,11 @@ def read(path: PathLike) -> tuple[dict[str, Any], str]:
 
 
 def write(path: PathLike, settings: dict[str, Any]) -> None:
-    settings = _with_paths(_without_none(settings), Path.cwd())
+    nested: dict[str, Any] = {}
+    for key, value in settings.items():
+        table, dot, name = key.partition(".")
+        nested[table] = nested.get(table, {}) | {name: value} if dot else value
+    settings = _with_paths(_without_none(nested), Path.cwd())
     write_text(path, tomli_w.dumps({"format_version": SCENARIO_FORMAT, **settings}))
 
 
@@ -57,7 +61,8 @@ def _with_paths(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     def placed(key: str, value: Any) -> Any:
         if isinstance(value, dict):
             return _with_paths(value, folder)
-        is_path = isinstance(value, str) and (key.rpartition(".")[2] == "path" or re.match(r"[^=:]+\.py:", value))
+        pattern = r"[^=:]+\.\w+(:|$)" if key == "mobility" else r"[^=:]+\.py:"
+        is_path = isinstance(value, str) and (key.rpartition(".")[2] == "path" or re.match(pattern, value))
         return str(folder / value) if is_path else value
 
     return {key: placed(key, value) for key, value in settings.items()}

@@ -38,6 +38,8 @@ class World:
         self._seat_of_node: Array = np.zeros(0, int)
         self._ring: tuple[float, bool] | None = None
         self._has_origin = False
+        self._unmoving: Array = np.zeros(0)  # the last positions, if no node had a velocity
+        self._drifts = 0
 
     def add(self, template: Mobility, are_vehicles: bool) -> list[Node]:
         mobility = copy.copy(template)
@@ -67,6 +69,7 @@ class World:
         """Start an update of the medium, with every node where its mobility puts it now."""
         medium, time_s = self._context.medium, self._context.scheduler.now_us / 1e6
         present, motion = self._move(time_s)
+        self._check_velocities(present, motion)
         if not self._has_origin and present.size:
             self._choose_origin(motion)
         medium.sample_waiting_packets()
@@ -126,6 +129,14 @@ class World:
             indices.append(present + fleet.first_node)
             motions.append(motion)
         return np.concatenate(indices), np.concatenate(motions, axis=1)
+
+    def _check_velocities(self, present: Array, motion: Array) -> None:
+        """Catches a model that forgets its velocities. A single jump is a teleport, so it takes three in a row."""
+        before, self._unmoving = self._unmoving, np.zeros(0) if motion[2:].any() else motion[:2].copy()
+        is_adrift = before.size and self._unmoving.size and not np.array_equal(before, self._unmoving)
+        self._drifts = self._drifts + 1 if is_adrift and np.array_equal(present, self._present) else 0
+        if self._drifts == 3:
+            warn("the mobility moves its vehicles but gives no velocities, which BSMs and tracking errors need")
 
     def _unseat(self, index: int, time_s: float) -> None:
         node = self.nodes[index]

@@ -1,11 +1,13 @@
 """Drawing resources from a candidate set (TS 38.321 5.22.1.1)."""
 
+import bisect
 import itertools
 from typing import NamedTuple
 
 import numpy as np
 
 from v2xstack.core.arrays import Array
+from v2xstack.core.compiling import compiled
 from v2xstack.stack.selector import Request
 from v2xstack.stack.sensing import MAX_GAP_SLOTS
 
@@ -19,15 +21,27 @@ def pick(request: Request, allowed: Array, count: int, kept: list[Resource], max
     """Add up to `count` resources to `kept`, in time order. Fewer are added if no more can be announced."""
     chosen = list(kept)
     for _ in range(count):
-        options = (
-            (allowed & _announceable(request, chosen, max_gap)[:, None] if chosen else allowed).ravel().nonzero()[0]
-        )
-        if not options.size:
+        options = allowed & _announceable(request, chosen, max_gap)[:, None] if chosen else allowed
+        row, column = _drawn(options, request.rng.random())
+        if row < 0:
             break
-        row, column = divmod(int(options[int(request.rng.random() * options.size)]), request.shape[1])
-        chosen.append(Resource(request.first_slot + row, column * request.stride))
-        chosen.sort()
+        bisect.insort(chosen, Resource(request.first_slot + row, column * request.stride))
     return chosen
+
+
+@compiled
+def _drawn(options: Array, draw: float) -> tuple[int, int]:
+    """The option that a uniform draw in [0, 1) falls on; (-1, -1) if there is none."""
+    total = 0
+    for is_option in options.flat:
+        total += int(is_option)
+    left = int(draw * total)
+    for row in range(options.shape[0]):
+        for column in range(options.shape[1]):
+            left -= int(options[row, column])
+            if left < 0:
+                return row, column
+    return -1, -1
 
 
 def _announceable(request: Request, chosen: list[Resource], max_gap: int) -> Array:

@@ -58,6 +58,8 @@ def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_period
     candidates = _ask(mac, request)
     allowed = _without_own_slots(mac, request, candidates.allowed, None) if mac.bookings else candidates.allowed
     resources = pick(request, allowed, mac.settings.transmissions, [], mac.selector.max_gap_slots)
+    if not resources and not candidates.allowed.any():
+        raise specs.breach(mac.selector, "left no candidate", mac.context.where(mac.node))
     final_dbm = request.threshold_dbm if candidates.threshold_dbm is None else float(candidates.threshold_dbm)
     mac.final_threshold_dbm = final_dbm
     if resources and is_periodic and type(mac.rri_policy).hold is not RriPolicy.hold:
@@ -193,8 +195,6 @@ def _ask(mac: "Mac", request: Request) -> Candidates:
     if not isinstance(allowed, np.ndarray) or allowed.shape != request.shape or allowed.dtype.kind != "b":
         problem = f"must return a numpy array of booleans with the shape {request.shape}"
         raise specs.breach(mac.selector, problem, mac.context.where(mac.node))
-    if not np.count_nonzero(allowed):
-        raise specs.breach(mac.selector, "left no candidate", mac.context.where(mac.node))
     return candidates
 
 

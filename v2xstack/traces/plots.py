@@ -75,7 +75,7 @@ def _draw_rri(axes: Axes, trace: Trace, nodes: list[NodeId]) -> None:
         raise SettingError(f"{trace.path} has no RRI decision of vehicle {nodes[0]}")
     for (node, points), colour, dashes in zip(steps.items(), (COLOURS[4], COLOURS[0]), ("-", "--"), strict=False):
         if points:
-            times_s, rris_ms = zip(*points, (_end_s(trace), points[-1][1]), strict=True)
+            times_s, rris_ms = zip(*points, (trace.recorded_until_s(), points[-1][1]), strict=True)
             axes.step(times_s, rris_ms, dashes, where="post", color=colour, label=as_text(f"vehicle {node}"))
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     _finish(axes, trace, "RRI", LABELS["rri_ms"])
@@ -95,7 +95,7 @@ def _draw_age(axes: Axes, trace: Trace, node: NodeId, sender: NodeId) -> None:
             losses[record["outcome"]].append(points[-1])
         age.apply(record)
         mark(record["time_s"])
-    mark(_end_s(trace))
+    mark(trace.recorded_until_s())
     if all(math.isnan(age_ms) for _, age_ms in points):
         raise SettingError(f"vehicle {sender} is never in range of vehicle {node} in {trace.path}")
     axes.plot(*zip(*points, strict=True), color=COLOURS[4], linewidth=1, label="age")
@@ -105,13 +105,9 @@ def _draw_age(axes: Axes, trace: Trace, node: NodeId, sender: NodeId) -> None:
     _finish(axes, trace, f"What vehicle {node} knows of vehicle {sender}", LABELS["aoi_ms"])
 
 
-def _end_s(trace: Trace) -> float:
-    return float(min(trace.last_time_s, trace.header["recorded_to_s"] or math.inf))
-
-
 def _finish(axes: Axes, trace: Trace, title: str, y_label: str) -> None:
     tidy(axes)
-    axes.set(xlabel=LABELS["time_s"], ylabel=y_label, xlim=(trace.header["recorded_from_s"], _end_s(trace)))
+    axes.set(xlabel=LABELS["time_s"], ylabel=y_label, xlim=(trace.header["recorded_from_s"], trace.recorded_until_s()))
     axes.set_ylim(bottom=0)
     axes.set_title(as_text(title), loc="left", fontsize="medium")
     if axes.get_legend_handles_labels()[0]:

@@ -118,6 +118,10 @@ class Trace:
 
         return save(trace_figure(self, node, sender, at_s), path)
 
+    def recorded_until_s(self) -> float:
+        """Where the recording ends. Call it after reading the trace through."""
+        return float(min(self.last_time_s, self.header["recorded_to_s"] or math.inf))
+
     def has(self, *events: str) -> bool:
         """Whether these kinds of event were recorded."""
         return set(events) <= set(self.header["recorded_events"])

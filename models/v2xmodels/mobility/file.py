@@ -13,7 +13,7 @@ from v2xmodels.mobility.files.assembly import Options, assemble
 from v2xmodels.mobility.files.fcd import read_fcd
 from v2xmodels.mobility.files.ns2 import read_ns2
 from v2xmodels.mobility.files.samples import MAX_FILE_BYTES
-from v2xmodels.mobility.files.trajectories import Trajectories
+from v2xmodels.mobility.files.trajectories import TIME_BITS, Trajectories
 from v2xmodels.mobility.files.trajectory_csv import Mapping, read_csv
 from v2xstack import InputFileError, Mobility, Positions, SettingError, V2xWarning, open_text, setting, warn_if_set
 
@@ -62,6 +62,14 @@ class MobilityFile(Mobility):
                 f"{self.path} has {data.absences} absences and {data.teleports} teleports in {data.keys.size} samples"
             )
             warnings.warn(f"{message}; check its units, and mobility.max_gap_s", V2xWarning, stacklevel=2)
+        is_joined = np.logical_or.reduceat(
+            data.is_joined, data.keys.searchsorted(np.arange(len(data.ids)) << TIME_BITS)
+        )
+        if (fleeting := np.flatnonzero(~is_joined)).size and data.file_format == "CSV" and data.end_s > data.start_s:
+            message = (
+                f"{self.path}: {fleeting.size} vehicle(s), such as {data.ids[fleeting[0]]}, have only isolated samples"
+            )
+            warnings.warn(f"{message} and hardly take part; see mobility.max_gap_s", V2xWarning, stacklevel=2)
 
     def place(self, rng: np.random.Generator) -> list[str]:
         return self._data.ids

@@ -1,0 +1,132 @@
+"""Making and enlarging the arrays of the `State`."""
+
+from typing import Any
+
+import numpy as np
+
+from v2xstack.core.arrays import Array, from_db, grown
+from v2xstack.core.streams import stream_key
+from v2xstack.medium import topology
+from v2xstack.medium.settings import MetricSettings
+from v2xstack.medium.state import (
+    CLOCK,
+    GRACE_MS,
+    GRANT,
+    LANES,
+    NEIGHBOUR_MEMORY_MS,
+    OUTCOMES,
+    QUANTILES,
+    SCI,
+    SEAT,
+    TOTALS,
+    Air,
+    Books,
+    Constants,
+    Replaced,
+    Scratch,
+    State,
+)
+from v2xstack.radio.emission import power_shares
+from v2xstack.radio.error_model import ErrorModel, required_sinr_db
+from v2xstack.radio.settings import PhySettings
+
+MAX_RRI_MS = 1000
+
+
+def empty_state(phy: PhySettings, error_model: ErrorModel, metrics: MetricSettings, fading: Array, seed: int) -> State:
+    """With no seats and no grants."""
+    links, memory, _ = topology.empty_tables()
+    air = Air(
+        np.zeros(0, GRANT),
+        np.zeros(0, np.int32),
+        power_shares(phy),
+        _required_sinr(error_model, phy),
+        fading,
+        np.zeros((100 * phy.slots_per_ms, phy.subchannel_count, 0), np.float32),
+        np.zeros((0, 0), SCI),
+        np.zeros((0, 0), np.int32),
+    )
+    sums = Books(
+        np.zeros(0, TOTALS),
+        np.zeros(0, np.int32),
+        np.zeros((4, 0)),
+        np.zeros(MAX_RRI_MS + 1, np.int64),
+        np.zeros((metrics.bin_count + 1, len(OUTCOMES)), np.int64),
+        np.zeros((0, 2)),
+        np.zeros((0, 0)),
+    )
+    constants, seats, motion = _constants(phy, metrics, seed), np.zeros(0, SEAT), np.zeros((4, 0), np.float32)
+    return State(constants, np.zeros(1, CLOCK), seats, motion, links, memory, air, sums, scratch(0, 0))
+
+
+def with_seats(state: State, size: int) -> dict[str, Any]:
+    """The parts that change when there are `size` seats."""
+    air, sums = state.air, state.books
+    return {
+        "seats": grown(state.seats, size),
+        "air": air._replace(
+            sensed_mw=grown(air.sensed_mw, size, axis=2),
+            scis=grown(air.scis, size),
+            sent_slots=grown(air.sent_slots, size),
+        ),
+        "motion": grown(state.motion, size, axis=1),
+        "books": sums._replace(
+            totals=grown(sums.totals, size),
+            busy_cells=grown(sums.busy_cells, size),
+            local=grown(sums.local, size, axis=1),
+        ),
+        "scratch": scratch(size, air.grants.size),
+    }
+
+
+def longer_rings(rings: Array, counts: Array, size: int) -> Array:
+    """Each row is a ring that has taken `counts` items. They are put at the start, and `counts` follows."""
+    longer = np.zeros((len(rings), size), rings.dtype)
+    for seat in np.flatnonzero(counts):
+        held = min(counts[seat], rings.shape[1])
+        longer[seat, :held], counts[seat] = (
+            rings[seat, np.arange(counts[seat] - held, counts[seat]) % rings.shape[1]],
+            held,
+        )
+    return longer
+
+
+def _constants(phy: PhySettings, metrics: MetricSettings, seed: int) -> Constants:
+    noise_mw = from_db(phy.subchannel_noise_dbm)
+    return Constants(
+        slot_s=np.float32(phy.slot_us / 1e6),
+        ring_m=np.float32(0),
+        wrap_m=np.float32(0),
+        range_m=np.float32(metrics.range_m),
+        max_distance_m=np.float32(metrics.max_distance_m),
+        bins_per_m=(1 + 1e-12) / metrics.bin_m,  # a distance on an edge belongs to the bin above
+        grace_slots=GRACE_MS * phy.slots_per_ms,
+        memory_slots=NEIGHBOUR_MEMORY_MS * phy.slots_per_ms,
+        salt=stream_key(seed, "reception"),
+        noise_mw=np.float32(noise_mw),
+        busy_mw=np.float32(from_db(phy.busy_threshold_dbm) - noise_mw),  # RSSI includes noise; sensed power does not
+        sensitivity_mw=np.float32(0 if phy.sensitivity_dbm is None else from_db(phy.sensitivity_dbm)),
+        sci_sinr=np.float32(from_db(phy.sci_sinr_db)),
+        dead_reckoning=metrics.dead_reckoning,
+    )
+
+
+def _required_sinr(model: ErrorModel, phy: PhySettings) -> Array:
+    blocks = [phy.transport_block(max(width, 1)) for width in range(phy.subchannel_count + 1)]
+    required_db = np.stack(np.broadcast_arrays(*(required_sinr_db(model, block, QUANTILES) for block in blocks)))
+    return np.ascontiguousarray(10 ** (required_db / 10), np.float32)
+
+
+def scratch(seat_count: int, grant_count: int) -> Scratch:
+    outcomes = np.zeros(seat_count // 8 * 8 + 8, np.uint8)
+    padded = seat_count + LANES
+    return Scratch(
+        on_air=np.zeros(grant_count, np.uint32),
+        sort_keys=np.zeros(grant_count, np.int64),
+        vectors=np.zeros((5, seat_count), np.float32),
+        sums=np.zeros((2, seat_count)),
+        outcomes=outcomes,
+        replaced=Replaced(*np.zeros((3, padded), np.int32), *np.zeros((4, padded), np.float32)),
+        outcome_words=outcomes.view(np.int64),
+        hits=np.zeros(outcomes.size + 1, np.uint32),
+    )
