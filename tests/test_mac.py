@@ -181,15 +181,16 @@ def test_an_app_is_told_of_each_bsm():
 
 
 def test_the_cr_limit_holds_and_is_spread_out():
-    """A threshold under the noise makes the CBR 1: priority 5 may use 0.003 x 5000 = 15 cells a second."""
-    sim, nodes = line([0, 50], warmup_s=1, phy=PhySettings(busy_threshold_dbm=-150))
-    pin(nodes, [3, 7], rri="fixed:20", mac=at_once(cr_limit="etsi"))
+    """A jammer makes the CBR 1: priority 5 may then use 0.003 x 5000 = 15 cells a second."""
+    sim, nodes = line([0, 50], warmup_s=1)
+    pin(nodes[:1], [3], rri="fixed:20", mac=at_once(cr_limit="etsi"))
+    pin(nodes[1:], [1], rri=Holds(1, 9000), app=PeriodicBsm(size_bytes=700))
     sent = record(sim, "packet_sent", nodes=[0], from_s=1)
     result = sim.run(8)
     slots = [packet["slot"] for packet in sent]
     assert all(later - earlier >= 1000 for earlier, later in zip(slots, slots[7:], strict=False))
     assert {later - earlier for earlier, later in itertools.pairwise(slots)} <= {140, 160}
-    assert result.packets_sent + result.packets_dropped == 700
+    assert result.nodes[0]["packets_sent"] + result.packets_dropped == 350
 
 
 @pytest.mark.parametrize(

@@ -137,8 +137,8 @@ def test_every_form_gives_the_same_vehicles(load, form):
     road = load(SAVED_FORMS[form][0], **SAVED_FORMS[form][1])
     assert [road.info()[key] for key in ("vehicles", "start_s", "end_s")] == [2, 0, 3]
     assert [*road.position_m("a", 1.5), *road.position_m("b", 3)] == pytest.approx([1015.75, 4.5, 940, 4.5])
-    assert road.move(3).vx_mps == pytest.approx([10.5, -20])
-    assert road.position_m("a", 3.01) is None
+    assert road.move(2.5 if form == "ns-2" else 3).vx_mps == pytest.approx([10.5, -20])
+    assert (road.position_m("a", 3.01) is None) == (form != "ns-2")
 
 
 @pytest.mark.parametrize(
@@ -162,6 +162,10 @@ def test_every_form_gives_the_same_vehicles(load, form):
         ("time,id,x,y\n0,a,500,0\n100,a,501,0\n", "mobility.time_unit"),
         ("time,id,x,y\n23:59:58,a,500,0\n23:59:59,a,501,0\n00:00:00,a,502,0\n00:00:01,a,503,0\n", "midnight"),
         ("frame,id,x,y\n0,a,500,0\n", "frame_rate_hz"),
+        (CSV.replace("0,b", '0,"b'), "line 3: a quote"),
+        (CSV.replace("1,a", '1,"a').replace("2,a", '2,a"'), "line 4: a quote"),
+        ("t,id,x,y,speed\n" + "".join(f"{10 * t},a,{500 + t / 5},0,20\n" for t in range(9)), "0.001 times as fast"),
+        ("t,id,x,y\n23:59:58,a,500,0\n23:59:59,a,501,0\n00:00:00,b,502,0\n00:00:01,b,503,0\n", "midnight"),
         (CSV + "12,Total,7943,36\n", "line 10: 'Total' looks like"),
         ("t_ms;id;x;y\n900;a;500;2,5\n1.000;a;501;2,5\n", "line 3: .*both decimal points and commas"),
         ("t,id,x,y\n45413.41,a,500,0\n45413.41001,a,512,0\n", "line 3: .*impossibly fast"),
@@ -220,6 +224,26 @@ def test_degrees_become_metres(load, content, options):
     road = load(content, **options)
     assert math.dist(road.position_m("a", 0), road.position_m("b", 0)) == pytest.approx(1111.9, abs=0.1)
     assert road.move(0).vx_mps[0] == pytest.approx(14.925, abs=0.002)
+
+
+def test_an_unknown_unit_in_a_mapped_column_is_refused(load):
+    with pytest.raises(InputFileError, match="the unit 'h'"):
+        load(CSV.replace("time", "When [h]"), time_column="When [h]")
+
+
+def test_a_file_without_a_span(load):
+    still = load("".join(f"$node_({i}) set X_ {50 * i}\n$node_({i}) set Y_ 0\n" for i in range(2)))
+    assert Scenario({"mobility": still, "duration_s": 2}).run().packets_sent == pytest.approx(32, abs=2)
+    with pytest.raises(InputFileError, match="one instant"):
+        Scenario({"mobility": load("t,id,x,y\n0,a,500,0\n0,b,600,0\n")})
+
+
+def test_a_teleport_between_two_updates_is_an_absence(load):
+    rows = [f"{t / 10},{name},{500 + t + 250 * (t > 5 and name == 'b')},0\n" for t in range(12) for name in "abc"]
+    sim = Scenario({"mobility": load("t,id,x,y\n" + "".join(rows))}).build()
+    moves = record(sim, "node_joined", "node_left", from_s=0.05)
+    sim.advance(1)
+    assert [(move["node"], move["time_s"]) for move in moves] == [("b", 0.6), ("b", 0.7)]
 
 
 def test_a_vehicle_with_one_row_is_warned_of(load):

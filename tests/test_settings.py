@@ -76,6 +76,7 @@ def test_the_stored_scenario_repeats_the_run(cli, tmp_path):
         ("--set metrics.bin_m=1", "500 bins"),
         ("--set mobility=fixed-positions", "must be given"),
         ("--set mobility=fixed-positions:[1,2],y_m=[1,2,3]", "y_m has 3 values"),
+        ("--set phy.busy_threshold_dbm=-105", "above the noise"),
         ("--set seed", "KEY=VALUE"),
         ("--rri fixed:50 --rri aoi-rri", "twice"),
         ("--rri aoi-rri:beta=1.2 --set rri.beta=1.5", "twice"),

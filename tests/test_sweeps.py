@@ -174,6 +174,57 @@ def test_a_scripts_policy_is_followed_name_by_name(tmp_path):
         sweep(3, unrelated=2)
 
 
+@pytest.mark.parametrize("use", ["from {0} import RRI", "RRI = 0\ndef late():\n    import {0}"])
+def test_an_imported_constant_is_followed_under_any_parameter(cli, tmp_path, monkeypatch, use):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    config = tmp_path / f"config_{len(use)}.py"
+    (tmp_path / "p.py").write_text(
+        f"from v2xmodels.rri import FixedRri\n{use.format(config.stem)}\nclass P(FixedRri): pass\n"
+    )
+    for text, spec, code in (("RRI = 20", "P:20", 0), ("RRI = 20", "P:30", 0), ("RRI = 100", "P:40", 2)):
+        config.write_text(text)
+        assert cli(f"sweep --rri p.py:{spec} --density 3 --trials 1 --out s", QUICK).code == code
+
+
+@pytest.mark.parametrize(
+    "rule", ["import numpy\nrule = numpy.poly1d([{}])", "class R:\n def __call__(s, x): return {}\nrule = R()"]
+)
+def test_a_scripts_objects_are_followed(tmp_path, rule):
+    def sweep(rri_ms):
+        script = {"__name__": "__main__", "RriPolicy": RriPolicy}
+        exec(rule.format(rri_ms) + "\nclass P(RriPolicy):\n def select(self, obs): return rule(1)", script)
+        return small({"rri": [script["P"]], "density_per_km": [3]}, trials=1, out=tmp_path).rows()
+
+    assert sweep(20) == sweep(20)
+    with pytest.raises(SettingError, match="has changed"):
+        sweep(100)
+
+
+def test_a_model_on_an_axis_keeps_its_parameters_under_watch(tmp_path):
+    def sweep(speed_mps, trials):
+        scenario = Scenario(SMALL | {"mobility.speed_mps": speed_mps, "mobility.density_per_km": 10})
+        return run_sweep(scenario, {"mobility": ["highway", "jam"]}, trials=trials, jobs=1, out=tmp_path, redo=True)
+
+    assert (len(sweep(10, 2).rows()), len(sweep(30, 1).rows())) == (4, 2)
+
+
+def test_mobility_models_of_different_densities_are_compared():
+    axes = {"mobility": ["highway:density_per_km=10", "jam:density_per_km=20"]}
+    assert len(small(axes, trials=1).comparisons()) == 1
+
+
+def test_an_outdated_trace_and_an_unwanted_failure_are_set_aside(tmp_path):
+    def sweep(power_dbm, policies=("fixed",), **options):
+        scenario = Scenario(SMALL | {"phy.power_dbm": power_dbm, "mobility.density_per_km": 3})
+        return run_sweep(scenario, {"rri": policies}, trials=1, jobs=1, out=tmp_path, redo=True, **options)
+
+    sweep(23, trace="t.jsonl")
+    assert len(sweep(0, ["fixed", RriPolicy]).failures) == 1
+    last = sweep(0, trace="t.jsonl")
+    assert (last.failures, Trace(tmp_path / last.rows()[0]["trace"]).header["settings"]["phy"]["power_dbm"]) == ([], 0)
+    assert len(list(tmp_path.glob("superseded/*t.jsonl"))) == 1
+
+
 def test_a_changed_data_file_never_reuses_rows(cli, tmp_path):
     for y_m, code in ((0, 0), (0, 0), (1, 2)):
         (tmp_path / "m.csv").write_text(f"time,id,x,y\n0,a,500,0\n1,a,510,{y_m}\n")

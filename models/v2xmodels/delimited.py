@@ -63,18 +63,22 @@ class Table:
 
     def rows(self) -> Iterator[list[str]]:
         """Each row's trimmed cells: at least `width` of them."""
-        lines = map(str.strip, self._lines) if self._delimiter == " " else self._lines
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=False)
+        lines = (line.strip(" \n") for line in self._lines)
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        self.line = self._skipped
         try:
             for raw in reader:
-                self.line, cells = self._skipped + reader.line_num, [cell.strip() for cell in raw]
-                if not any(cells) or cells == self.header or (cells[0][:1] == "#" and len(cells) < self.width):
+                self.line, cells = self.line + 1, [cell.strip() for cell in raw]
+                if self.line != self._skipped + reader.line_num:
+                    raise self.error("a quote is not closed on its line")
+                if not any(cells) or cells == self.header or cells[0][:1] == "#":
                     continue
                 if len(cells) < self.width or any(cells[self.width :]):
                     raise self.error(f"{len(cells)} cell(s) where {self.width} are expected; is the file cut off?")
                 yield cells
         except csv.Error as error:
-            raise self.error(f"not a table: {error}") from None
+            self.line += 1
+            raise self.error(f"a quote is out of place or not closed ({error})") from None
 
     def number(self, text: str, column: int) -> float:
         """A finite number. A file may use a decimal comma or a point, but not both."""

@@ -1,5 +1,6 @@
 """Digests of the code and data behind a run, so that an edit is never mistaken for the same run."""
 
+import ast
 import functools
 import hashlib
 import importlib.util
@@ -10,7 +11,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
 from v2xstack.core import specs
@@ -35,9 +35,14 @@ def fingerprint(scenario: Scenario) -> tuple[dict[str, str], list[types.ModuleTy
         if isinstance(path, str) and Path(path).is_file():
             digests[f"the file {path}"] = _file_digest(Path(path))
         if type(model).__module__.partition(".")[0] not in FRAMEWORK:
-            walker = _Walker()
-            digests[f"the code of {specs.spec_text(model)}"] = _digest(*walker.parts(model))
-            modules |= walker.modules
+            # The class is known by its name alone, so that its edits outdate it under every parameter.
+            for name, source in (
+                (f"code of {specs.name_of(model)}", type(model)),
+                (f"state of {specs.spec_text(model)}", model),
+            ):
+                walker = _Walker()
+                digests[f"the {name}"] = _digest(*walker.parts(source))
+                modules |= walker.modules
     return digests, list(modules.values())
 
 
@@ -75,12 +80,16 @@ class _Walker:
         if isinstance(value, type | types.FunctionType):
             in_module = self._module_contents(value.__module__)
             return _definition(value) if in_module is None else [value.__qualname__, *in_module]
-        wrapped = [
-            getattr(value, name, None) for name in ("__func__", "__wrapped__", "fget", "func", "args", "keywords")
-        ]
-        state = attrs.asdict(value, recurse=False) if attrs.has(type(value)) else {}
-        has_state = _is_users(type(value).__module__) or isinstance(value, types.SimpleNamespace)
-        return [type(value), *wrapped, state, dict(getattr(value, "__dict__", {})) if has_state else None]
+        if isinstance(value, staticmethod | classmethod | property | types.MethodType):
+            return [getattr(value, name, None) for name in ("__func__", "fget", "__self__")]
+        if hasattr(value, "__wrapped__"):
+            return [value.__wrapped__]
+        try:
+            # What pickle would store, which is the object's state whoever defined its class.
+            reduced = value.__reduce_ex__(4)
+        except Exception:
+            return [type(value)]
+        return [reduced] if isinstance(reduced, str) else [type(value), *reduced[1:3], *map(_listed, reduced[3:5])]
 
     def _module_contents(self, name: str) -> list[Any] | None:
         """What stands for everything in a module; None for a script or notebook."""
@@ -92,9 +101,44 @@ class _Walker:
         if name in self.modules:
             return []
         self.modules[name] = module
-        definitions = (type, types.FunctionType, types.ModuleType)
-        values = [value for key, value in vars(module).items() if not key.startswith("__")]
-        return [_file_digest(Path(file)), *(value for value in values if isinstance(value, (*definitions, np.ndarray)))]
+        imported = [sys.modules.get(each) or _found(each) for each in _imports(Path(file), module.__package__)]
+        arrays = [value for value in vars(module).values() if isinstance(value, np.ndarray)]
+        return [_file_digest(Path(file)), *imported, *arrays]
+
+
+def _listed(items: Any) -> list[Any]:
+    return list(items or ())
+
+
+def _imports(file: Path, package: str | None) -> list[str]:
+    """Every module that a source file may import, also inside its functions."""
+    names = set()
+    for node in ast.walk(ast.parse(file.read_bytes())) if file.suffix == ".py" else ():
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
+            parent = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            names |= {parent, *(f"{parent}.{alias.name}" for alias in node.names)}
+    return sorted(name for name in names if _is_users_source(name.partition(".")[0]))
+
+
+def _is_users_source(package: str) -> bool:
+    if package in sys.modules:
+        return _is_users(package) or package in _plugin_packages() - set(FRAMEWORK)
+    spec = importlib.util.find_spec(package)
+    return spec is not None and spec.has_location and not _is_installed(str(spec.origin))
+
+
+def _found(name: str) -> types.ModuleType | None:
+    """A user's module that is imported only when a function runs; None if the name is no module."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        return None
+
+
+def _is_installed(file: str) -> bool:
+    return file.startswith(_INSTALLED) or "site-packages" in Path(file).parts
 
 
 def _is_users(module_name: str) -> bool:
@@ -104,13 +148,16 @@ def _is_users(module_name: str) -> bool:
         return True
     if package in FRAMEWORK or package in sys.stdlib_module_names or not file:
         return False
-    return not file.startswith(_INSTALLED) and "site-packages" not in Path(file).parts
+    return not _is_installed(file)
 
 
 def _definition(value: Any) -> list[Any]:
     if isinstance(value, type):
-        members = {name: member for name, member in vars(value).items() if name == "__init__" or name[:2] != "__"}
+        own = vars(value).items()
+        members = {name: member for name, member in own if name[:2] != "__" or isinstance(member, types.FunctionType)}
         return [value.__qualname__, value.__bases__, members]
+    if value.__code__.co_filename.startswith("<attrs"):
+        return [value.__defaults__, value.__kwdefaults__]
     codes, names = [value.__code__], []
     while codes:
         names += (code := codes.pop()).co_names

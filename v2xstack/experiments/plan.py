@@ -15,6 +15,7 @@ from v2xstack.experiments.fingerprints import fingerprint
 from v2xstack.simulation.scenario import MODEL_BASES, Scenario, flattened
 
 DENSITY = "density_per_km"
+PANELS = (20, 60, 120, 160)  # the densities of the paper's figures
 MAX_RUNS = 200_000
 _DENSITY_KEY = f"mobility.{DENSITY}"
 
@@ -89,8 +90,7 @@ def make_plan(scenario: Scenario, axes: Mapping[str, Sequence[Any]], trials: int
         seen.add(job.name)
     columns = {name: _distinct([job.point[name] for job in jobs]) for name in jobs[0].point}
     on_axis = {"rri", _DENSITY_KEY, *given}
-    rest = {key: value for key, value in flattened(base).items() if not {key, key.partition(".")[0]} & on_axis}
-    return Plan(columns, rest, jobs)
+    return Plan(columns, {key: value for key, value in flattened(base).items() if key not in on_axis}, jobs)
 
 
 def _point(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:

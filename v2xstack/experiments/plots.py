@@ -6,13 +6,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from v2xstack.experiments.plan import DENSITY
+from v2xstack.experiments.plan import DENSITY, PANELS
 from v2xstack.experiments.statistics import Estimate, mean_of, ratio_of
-from v2xstack.experiments.sweep import Point, Row, Sweep
+from v2xstack.experiments.sweep import Point, Sweep
 from v2xstack.figures.charts import Series, Style, chart, styles
+from v2xstack.metrics.measures import Row
 
 Curve = tuple[list[float], list[Estimate]]
-_PAPERS_PANELS = (20, 60, 120, 160)
 _MOST_PANELS = 6
 _RRI_BIN_MS = 5
 
@@ -83,8 +83,8 @@ def _panels(
     """A panel for each of a few places on the x axis: the paper's four densities, where the sweep has them."""
     x_axis = sweep.x_axis
     places: list[Any] = sweep.axes[x_axis] if x_axis else [None]
-    if x_axis == DENSITY and set(_PAPERS_PANELS) <= set(places):
-        places = list(_PAPERS_PANELS)
+    if x_axis == DENSITY and set(PANELS) <= set(places):
+        places = list(PANELS)
     elif len(places) > _MOST_PANELS:
         places = [places[round(index * (len(places) - 1) / (_MOST_PANELS - 1))] for index in range(_MOST_PANELS)]
     titles = {x: "" if x is None else f"{x} veh/km" if x_axis == DENSITY else f"{x_axis} = {x}" for x in places}

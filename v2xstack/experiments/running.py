@@ -44,7 +44,8 @@ def run_sweep(
         missing = []
         for job in sorted(plan.jobs, key=lambda job: job.seed):
             job = job._replace(trace=f"{job.name}-{Path(trace).name}") if trace else job
-            if "result" not in records.get(job.name, ()) or (store and job.trace and not store.has_trace(job.trace)):
+            record = records.get(job.name, {})
+            if "result" not in record or (store and job.trace and (store.trace_of(record) or Path()).name != job.trace):
                 missing.append(job)
         if progress:
             progress(0, len(missing))

@@ -54,8 +54,10 @@ class Store:
     def write(self, name: str, record: Record) -> None:
         write_json(self.folder / "runs" / f"{name}.json", {"format_version": SWEEP_FORMAT, **record})
 
-    def has_trace(self, name: str) -> bool:
-        return (self.folder / "traces" / name).exists()
+    def trace_of(self, record: Record) -> Path | None:
+        """The trace that a stored run wrote, if it is still there."""
+        path = self.folder / "traces" / Path(record.get("result", {}).get("trace", "")).name
+        return path if path.is_file() else None
 
     def write_trace(self, name: str, content: bytes) -> str:
         """Returns its path within the folder."""
@@ -77,8 +79,7 @@ class Store:
                 "--redo to move those runs to superseded/ and do them again"
             )
         for name in changes:
-            self._supersede(name)
-            del records[name]
+            self._supersede(name, records.pop(name))
         kept = {key: [record["point"][key] for record in records.values()] for key in plan.axes}
         axes = {
             key: list(dict.fromkeys([*(value for value in old["axes"].get(key, ()) if value in kept[key]), *values]))
@@ -87,9 +88,11 @@ class Store:
         write_json(self.folder / MANIFEST, {"format_version": SWEEP_FORMAT, "axes": axes, "base": plan.base})
         return axes, records
 
-    def _supersede(self, name: str) -> None:
+    def _supersede(self, name: str, record: Record) -> None:
         make_folder(self.folder / "superseded")
         earlier = len(list(self.folder.glob(f"superseded/{name}.*.json")))
+        if trace := self.trace_of(record):
+            trace.rename(self.folder / "superseded" / f"{earlier + 1}.{trace.name}")
         (self.folder / "runs" / f"{name}.json").rename(self.folder / "superseded" / f"{name}.{earlier + 1}.json")
 
 
@@ -105,8 +108,8 @@ def _outdated(records: dict[str, Record], manifest: Record, plan: Plan) -> dict[
         if name in planned:
             change = _difference(flattened(record["settings"]), flattened(planned[name].scenario.to_dict()))
         edited = [source for source, digest in record["code"].items() if code.get(source, digest) != digest]
-        if change or edited:
-            changes[name] = change or f"{edited[0]} has changed"
+        if change or edited or ("result" not in record and name not in planned):
+            changes[name] = change or (f"{edited[0]} has changed" if edited else "it failed, and is not asked for")
     return changes
 
 

@@ -11,12 +11,12 @@ from v2xstack.core.tables import write_csv
 from v2xstack.experiments.plan import DENSITY
 from v2xstack.experiments.statistics import Estimate, mean_of, ratio_of
 from v2xstack.experiments.store import SWEEP_FORMAT, Record, Store
+from v2xstack.metrics.measures import Row, scalars
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Point = Mapping[str, Any]
-Row = dict[str, Any]
 COMPARED = ("aoi_ms", "peak_aoi_ms", "tracking_error_m", "pdr")
 _NOT_METRICS = ("seed", "compiled", "duration_s", "warmup_s", "trace")
 
@@ -64,6 +64,10 @@ class Sweep:
     def x_axis(self) -> str | None:
         """What figures run along: the density if it varies, or else the first numeric axis that does."""
         varied = [name for name, values in self.axes.items() if len(values) > 1 and _are_numbers(values)]
+        if len({(point["mobility"], point[DENSITY]) for point in self.points() if "mobility" in point}) == len(
+            self.axes.get("mobility", [0])
+        ):
+            varied = [name for name in varied if name != DENSITY]  # it only follows the mobility model
         return DENSITY if DENSITY in varied else next(iter(varied), None)
 
     def points(self) -> list[Row]:
@@ -76,7 +80,7 @@ class Sweep:
 
     def rows(self) -> list[Row]:
         """A row for each run: runs.csv."""
-        return [point | {"seed": run["seed"]} | _scalars(run) for point in self.points() for run in self.results(point)]
+        return [point | {"seed": run["seed"]} | scalars(run) for point in self.points() for run in self.results(point)]
 
     def estimate(self, metric: str, point: Point) -> Estimate:
         """A metric's mean over trials. For `pdr`, the counts are pooled before they are divided."""
@@ -86,7 +90,7 @@ class Sweep:
         return mean_of([_metric(run, metric) for run in runs])
 
     def compare(self, metric: str, point: Point, baseline: Point) -> Comparison:
-        """Over the seeds for which both have a value."""
+        """Over the seeds for which both have a value. Each run's PDR counts alike here."""
         ours, theirs = ({run["seed"]: _metric(run, metric) for run in self.results(each)} for each in (point, baseline))
         pairs = [(value, theirs[seed]) for seed, value in ours.items() if None not in (value, theirs.get(seed))]
         differences = [value - base for value, base in pairs]
@@ -97,7 +101,7 @@ class Sweep:
         rows = []
         for point in self.points():
             row = point | {"trials": len(self.results(point))}
-            for metric in _scalars(self.results(point)[0]):
+            for metric in scalars(self.results(point)[0]):
                 if metric not in _NOT_METRICS:
                     row |= _columns(metric, self.estimate(metric, point))
             rows.append(row)
@@ -150,13 +154,9 @@ def _are_numbers(values: Sequence[Any]) -> bool:
     return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
-def _scalars(run: Row) -> Row:
-    return {name: value for name, value in run.items() if not isinstance(value, list | dict)}
-
-
 def _metric(run: Row, metric: str) -> Any:
     if metric not in run or isinstance(run[metric], list | dict):
-        raise unknown_name("metric", metric, _scalars(run))
+        raise unknown_name("metric", metric, scalars(run))
     return run[metric]
 
 

@@ -107,8 +107,8 @@ def deliver(state: State, grant: Any, hits: Array, now: Any, update: Any) -> Non
         if flags & SILENT:
             replaced.born[index] = memory.entered[link]
             replaced.x[index], replaced.y[index] = memory.entry_x[link], memory.entry_y[link]
-        since = int(max(heard, update))
-        local_age[links.receiver[link]] += (since + now - 2 * int(known)) * (now - since) * int(flags & NEIGHBOUR != 0)
+        span = int(now - max(heard, update)) * int(flags & NEIGHBOUR != 0)
+        local_age[links.receiver[link]] += (2.0 * (now - known) - span) * span
         links.flags[link] = (flags & ~SILENT) | (flags & IN_RANGE) * HEARD_IN_RANGE
         memory.heard[link] = now
         if generated > known:

@@ -19,6 +19,10 @@ def ratio(part: float, whole: float) -> float | None:
     return float(part / whole) if whole and math.isfinite(part / whole) else None
 
 
+def scalars(values: Row) -> Row:
+    return {name: value for name, value in values.items() if not isinstance(value, list | dict)}
+
+
 def pooled_metrics(sums: Mapping[str, float], slot_ms: float) -> Row:
     """The metrics that can be pooled over any nodes and times."""
     attempts = sum(sums[outcome] for outcome in OUTCOMES)

@@ -12,7 +12,7 @@ import attrs
 from v2xstack.core.errors import InputFileError, SettingError
 from v2xstack.core.files import PathLike, make_folder, read_json, write_json
 from v2xstack.core.tables import write_csv
-from v2xstack.metrics.measures import Row, pooled_metrics
+from v2xstack.metrics.measures import Row, pooled_metrics, scalars
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,7 +91,7 @@ class Result(Metrics):
 
     def scalars(self) -> Row:
         """Every metric that is one number."""
-        return {name: value for name, value in self.to_dict().items() if not isinstance(value, list | dict)}
+        return scalars(self.to_dict())
 
     def to_dict(self, *, complete: bool = False) -> Row:
         """What `--json` prints. With `complete`, also the tables over time and per node."""

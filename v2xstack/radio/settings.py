@@ -61,6 +61,9 @@ class PhySettings:
         if self.mcs >= len(tbs.MCS_TABLES[self.mcs_table]):
             highest = len(tbs.MCS_TABLES[self.mcs_table]) - 1
             raise SettingError(f"mcs = {self.mcs}: table {self.mcs_table} goes from 0 to {highest}")
+        if self.busy_threshold_dbm <= self.subchannel_noise_dbm:
+            noise = f"the noise of {self.subchannel_noise_dbm:.1f} dBm in a subchannel"
+            raise SettingError(f"busy_threshold_dbm = {self.busy_threshold_dbm:g}: must be above {noise}")
         wanted = self.subchannels or 1
         if wanted * self.subchannel_prbs > self.carrier_prbs:
             raise SettingError(

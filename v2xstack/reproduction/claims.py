@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from v2xstack.experiments.plan import PANELS
 from v2xstack.experiments.statistics import Estimate, mean_of
-from v2xstack.experiments.sweep import Point, Row, Sweep
+from v2xstack.experiments.sweep import Point, Sweep
+from v2xstack.metrics.measures import Row
 from v2xstack.reports.page import ALARMING, Table
 
 FIXED = ("fixed:20", "fixed:50", "fixed:100")
 SCHEMES = (*FIXED, "ch-rri", "aoi-rri")
-PANELS = (20, 60, 120, 160)
 AGES = ("aoi_ms", "peak_aoi_ms")
 _ADAPTS_FROM_S = 5
 _SETTLED_WITHIN = 0.1

@@ -34,11 +34,12 @@ def reproduce(
 ) -> Sweep:
     """Run the paper's five schemes at eight densities into `out`, and write its report.
 
-    The arguments are those of `run_sweep`. If a run fails, the report has no claims.
+    The arguments are those of `run_sweep`. If a run fails, there are no claims, and its sweep is returned.
     """
     scenario, options = Scenario(), {"jobs": jobs, "executor": executor, "redo": redo, "progress": progress}
     sweep = run_sweep(scenario, {"rri": SCHEMES, "density_per_km": DENSITIES}, trials=trials, out=out, **options)
-    Path(out, EXTRA_TABLES).unlink(missing_ok=True)
+    for name in (EXTRA_TABLES, "claims.csv"):
+        Path(out, name).unlink(missing_ok=True)
     if not sweep.failures:
         axes = {"rri": _OTHER_COMMON_RRIS, "density_per_km": DENSITIES}
         search = run_sweep(scenario, axes, trials=min(trials, _SEARCH_TRIALS), out=Path(out, "common-rri"), **options)

@@ -170,8 +170,8 @@ def _warn_of_idle_models(models: Mapping[str, Any], duration_s: float, warmup_s:
     if (adapts_s := models["rri"].adapts_from_s()) > warmup_s:
         policy = specs.title_of(models["rri"])
         warn(f"{policy} adapts only from t = {adapts_s:g} s, and the statistics start at {warmup_s:g} s")
-    if duration_s > (models["mobility"].span_s() or duration_s) and hasattr(models["mobility"], "path"):
-        warn(f"the mobility file ends after {models['mobility'].span_s():g} s, and the run at {duration_s:g} s")
+    if duration_s > (span_s := models["mobility"].span_s() or duration_s) and hasattr(models["mobility"], "path"):
+        warn(f"the mobility file ends after {span_s:g} s, and the run at {duration_s:g} s")
     if models["selector"].preemption_slots(1, 8) and hasattr(models["app"], "priority"):
         warn("pre-emption has no effect while every vehicle has the same priority; mix stacks in a script")
 

@@ -50,6 +50,7 @@ class MobilityFile(Mobility):
         options = Options(self.coordinates, self.persons, self.max_gap_s)
         version = (status.st_ino, status.st_size, status.st_ctime_ns)
         self._data = data = _load(self.path, version, mapping, options, self.only_while_moving)
+        self._moved_s: float | None = None
         self._zero_s = data.start_s if self.start_s is None else self.start_s
         if self.start_s is not None and not data.start_s <= self.start_s < data.end_s:
             raise SettingError(
@@ -72,12 +73,16 @@ class MobilityFile(Mobility):
             warnings.warn(f"{message} and hardly take part; see mobility.max_gap_s", V2xWarning, stacklevel=2)
 
     def place(self, rng: np.random.Generator) -> list[str]:
+        self._moved_s = None
         return self._data.ids
 
     def move(self, time_s: float) -> Positions:
-        return self._data.at(self._zero_s + time_s)
+        since_s, self._moved_s = self._moved_s, self._zero_s + time_s
+        return self._data.at(self._moved_s, since_s)
 
     def span_s(self) -> float | None:
+        if not self._data.last_us.any():
+            raise InputFileError(f"{self.path}: all samples are of one instant; for a still scene, use fixed-positions")
         return round(self._data.end_s - self._zero_s, 3) or None
 
     def suggested_warmup_s(self, duration_s: float) -> float:

@@ -31,11 +31,13 @@ def assemble(samples: Samples, options: Options) -> Trajectories:
     if not ids:
         raise InputFileError(f"{samples.path}: the file has no vehicle positions")
     start_s, end_s, keys, columns = _sorted(samples, index_of_owner)
+    end_s = end_s if samples.end_s is None else samples.end_s
     keys, (x, y, speeds_mps, lines) = _without_repeats(samples, ids, keys, columns)
     is_same = np.diff(keys >> TIME_BITS) == 0
     step_s = np.where(is_same, np.diff(keys), 1).astype(np.float32) / np.float32(1e6)
-    _check_times(samples, start_s, step_s, is_same, lines)
+    _check_times(samples, start_s, keys, step_s, is_same, lines)
     _to_metres(samples, options.coordinates, x, y, lines, is_same, step_s, speeds_mps)
+    _check_speeds(samples, x, y, lines, is_same, step_s, speeds_mps)
     first = np.flatnonzero(np.append(True, ~is_same))
     is_absent = _absences(samples, options.max_gap_s, first, is_same, step_s)
     is_teleport = _teleports(samples, x, y, speeds_mps, is_same & ~is_absent, step_s)
@@ -56,6 +58,7 @@ def assemble(samples: Samples, options: Options) -> Trajectories:
         is_joined,
         times_us[0],
         times_us[1],
+        keys[np.flatnonzero(is_absent | is_teleport) + np.array([[0], [1]])],
         *counts,
         samples.notes,
     )
@@ -71,6 +74,8 @@ def _chosen_ids(samples: Samples, with_persons: bool) -> tuple[list[str], Array]
             names[owner] = name
         elif with_persons:
             names[owner] = f"person:{name}" if name in vehicles else name
+    if not has_lanes and samples.file_format == "SUMO FCD (CSV)":
+        samples.notes.append("no row has a lane, so only SUMO's default types are known to be persons or containers")
     if left_out := len(samples.owners) - len(names):
         samples.notes.append(f"{left_out} person(s) or container(s) are left out; see mobility.persons")
 
@@ -116,15 +121,29 @@ def _without_repeats(samples: Samples, ids: list[str], keys: Array, columns: lis
     )
 
 
-def _check_times(samples: Samples, start_s: float, step_s: Array, is_same: Array, lines: Array) -> None:
+def _check_times(samples: Samples, start_s: float, keys: Array, step_s: Array, is_same: Array, lines: Array) -> None:
     if samples.is_continuous or not is_same.any():
         return
     if not samples.is_time_unit_known and (np.median(step_s[is_same]) >= _DOUBTFUL_STEP_S or start_s > 1e11):
         problem = f"samples are {np.median(step_s[is_same]):g} apart, in no stated unit; give mobility.time_unit"
         raise samples.error(lines[1], problem)
-    if start_s < _HALF_DAY_S < step_s.max() and np.median(step_s[is_same]) < _DOUBTFUL_STEP_S:
-        at = step_s.argmax()
-        raise samples.error(lines[at + 1], "a vehicle is gone for over 12 hours; do the clock times pass midnight?")
+    times_s = np.unique(keys[:: max(1, keys.size // 100_000)] & ((1 << TIME_BITS) - 1)) / 1e6
+    if start_s < _HALF_DAY_S < np.diff(times_s).max(initial=0) and times_s[-1] < 2 * _HALF_DAY_S:
+        raise samples.error(
+            lines[0], "the file is empty for over 12 hours of one day; do the clock times pass midnight?"
+        )
+
+
+def _check_speeds(
+    samples: Samples, x_m: Array, y_m: Array, lines: Array, is_same: Array, step_s: Array, speeds_mps: Array
+) -> None:
+    """A wrong unit of time or length shows as steps that the file's own speeds contradict."""
+    steps = np.flatnonzero(is_same & (speeds_mps[:-1] > 2))[:: max(1, is_same.size // 100_000)]
+    ratios = np.hypot(x_m[steps + 1] - x_m[steps], y_m[steps + 1] - y_m[steps]) / step_s[steps] / speeds_mps[steps]
+    # Wide enough for speeds in km/h, and for corners cut between samples.
+    if steps.size >= 3 and not 0.1 < np.median(ratios) < 10:
+        problem = f"vehicles move {np.median(ratios):.2g} times as fast as their speeds say"
+        raise samples.error(lines[steps[0] + 1], f"{problem}; check mobility.time_unit and mobility.length_unit")
 
 
 def _to_metres(
@@ -165,7 +184,7 @@ def _absences(samples: Samples, max_gap_s: float | None, first: Array, is_same: 
     common_s = float(np.quantile(listed_s if listed_s.size else step_s[is_same], 0.5, method="lower"))
     for begin, end in zip(first.tolist(), [*(first[1:] - 1).tolist(), step_s.size], strict=True):
         own_s = step_s[begin:end]
-        if own_s.size and own_s.max() > _ABSENT_STEPS * common_s:
+        if own_s.size and own_s.max() > _ABSENT_STEPS * min(common_s, own_s.min()):
             usual_s = np.quantile(own_s, 0.5, method="lower") if own_s.size >= 3 else common_s
             is_absent[begin:end] = own_s > _ABSENT_STEPS * usual_s
     samples.notes.append(

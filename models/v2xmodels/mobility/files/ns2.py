@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple, TextIO
 
 from v2xmodels.delimited import bounded_lines, finite
-from v2xmodels.mobility.files.samples import MAX_SAMPLES, MAX_VEHICLES, VEHICLE, Samples
+from v2xmodels.mobility.files.samples import MAX_SAMPLES, MAX_SPAN_S, MAX_VEHICLES, VEHICLE, Samples
 
 _COMMAND = re.compile(
     r"\\?\$node_?\(\s*(?P<node>[^()\s]+)\s*\)\s+(?:set\s+(?P<axis>[XYZ])_|setdest)\s+(?P<values>[^\"]*)"
@@ -29,14 +29,15 @@ def read_ns2(path: str, stream: TextIO, only_while_moving: bool) -> Samples:
     count = 0
     for number, line in enumerate(bounded_lines(path, stream), start=1):
         text = line.partition("#")[0].strip().rstrip(";").strip()
-        if text and "$god_" not in text:
+        if text and "god_" not in text:
             node, command = _parsed(samples, text, number)
             commands.setdefault(node, []).append(command)
             if (count := count + 1) > _MAX_COMMANDS or len(commands) > MAX_VEHICLES:
                 raise samples.error(number, f"past the limit of {_MAX_COMMANDS:,} commands or {MAX_VEHICLES:,} nodes")
     end_s = max((max(command.time_s, 0) for its in commands.values() for command in its), default=0.0)
+    samples.end_s = end_s
     for node, its in commands.items():
-        _follow(samples, node, sorted(its), end_s, only_while_moving)
+        _follow(samples, node, sorted(its), only_while_moving)
     samples.notes.append(
         "a node is on the road from its first timed command until its last move ends"
         if only_while_moving
@@ -60,7 +61,7 @@ def _parsed(samples: Samples, text: str, line: int) -> tuple[str, _Command]:
     return match["node"], _Command(time_s if timed or not match["axis"] else -1, line, match["axis"], values)
 
 
-def _follow(samples: Samples, node: str, commands: list[_Command], end_s: float, only_while_moving: bool) -> None:
+def _follow(samples: Samples, node: str, commands: list[_Command], only_while_moving: bool) -> None:
     """Head for each target at its speed, and stop there."""
     start = {command.axis: command.values[0] for command in commands if command.time_s <= 0 and command.axis}
     if not {"X", "Y"} <= start.keys():
@@ -90,7 +91,7 @@ def _follow(samples: Samples, node: str, commands: list[_Command], end_s: float,
             x_m, y_m, speed_mps = command.values
             target = (x_m, y_m) if speed_mps else place
             arrival_s = now_s + (math.dist(place, target) / speed_mps if speed_mps else 0)
-    advance(min(arrival_s, end_s) if only_while_moving and timed else end_s)
+    advance(min(arrival_s, MAX_SPAN_S) if only_while_moving and timed else MAX_SPAN_S)
     # Of points within a microsecond, the last one stands.
     for time_us, (x_m, y_m) in {round(time_s * 1e6): at for time_s, at in points}.items():
         samples.add(node, VEHICLE, time_us / 1e6, x_m, y_m, math.nan, commands[0].line)

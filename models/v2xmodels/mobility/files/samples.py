@@ -32,6 +32,7 @@ class Samples:
         self.steps_s: set[float] = set()  # the times of a file that lists them, with vehicles or without
         self.coordinates: str | None = None  # "metres" or "degrees", where the file says
         self.is_time_unit_known = True
+        self.end_s: float | None = None  # of the commands, where the movement goes on after them
         self.is_continuous = False  # the reader made the samples, and left no absence between them
 
     def add(self, name: str, kind: int, time_s: float, x: float, y: float, speed_mps: float, line: int) -> None:

@@ -21,22 +21,29 @@ class Trajectories(NamedTuple):
     is_joined: NDArray[np.bool_]  # whether a sample leads on to the next one
     first_us: NDArray[np.int64]  # of each vehicle
     last_us: NDArray[np.int64]
+    breaks: NDArray[np.int64]  # (2, break): the keys at which each absence or teleport starts and ends
     absences: int
     teleports: int
     notes: list[str]
 
-    def at(self, file_time_s: float) -> Positions:
-        """The vehicles that have a sample at this time, or lie between two joined ones."""
+    def at(self, file_time_s: float, since_s: float | None = None) -> Positions:
+        """The vehicles that have a sample at this time, or lie between two joined ones.
+
+        With `since_s`, less those that were there then too, and have jumped or been away in between.
+        """
         time_us = round((file_time_s - self.start_s) * 1e6)
         vehicles = np.flatnonzero((self.first_us <= time_us) & (time_us <= self.last_us))
         wanted = (vehicles << TIME_BITS) + (time_us if vehicles.size else 0)
         sample = np.searchsorted(self.keys, wanted, side="right") - 1
         is_present = self.is_joined[sample] | (self.keys[sample] == wanted)
-        sample, since_s = sample[is_present], (wanted - self.keys[sample])[is_present] / 1e6
+        if since_s is not None and self.breaks.size:
+            earlier = np.maximum(wanted - round((file_time_s - since_s) * 1e6), vehicles << TIME_BITS)
+            is_present &= self.breaks[0].searchsorted(earlier) >= self.breaks[1].searchsorted(wanted, side="right")
+        sample, after_s = sample[is_present], (wanted - self.keys[sample])[is_present] / 1e6
         # At the end of a run of samples, the velocity is that of the step before.
         step = np.where(self.is_joined[sample], sample, np.maximum(sample - 1, 0))
         after = step + self.is_joined[step]
         span_s = np.maximum(self.keys[after] - self.keys[step], 1) / 1e6
         vx_mps, vy_mps = ((axis_m[after] - axis_m[step]) / span_s for axis_m in (self.x_m, self.y_m))
-        x_m, y_m = self.x_m[sample] + vx_mps * since_s, self.y_m[sample] + vy_mps * since_s
+        x_m, y_m = self.x_m[sample] + vx_mps * after_s, self.y_m[sample] + vy_mps * after_s
         return Positions(x_m, y_m, vx_mps, vy_mps, vehicles[is_present])

@@ -183,4 +183,7 @@ def _find(
     key = table.keys[column]
     if key in (*_NAMES["lon"], *_NAMES["lat"]):
         return column, "deg"
+    bracketed = re.search(r"[(\[](.+)[)\]]\s*$", (table.header or [])[column])
+    if units and bracketed and f"_{column_key(bracketed[1])}" not in suffixes and ":" not in bracketed[1]:
+        raise table.error(f"the unit {bracketed[1]!r} is unknown; convert it to one of {', '.join(units)}")
     return column, next((unit for suffix, unit in suffixes.items() if key.endswith(suffix)), None)
