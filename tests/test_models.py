@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import Holds, at_once, line, pin, record
+from helpers import Holds, Timetable, at_once, line, pin, record
 from scipy import stats
 
 from v2xmodels.apps import EtsiCam, PeriodicBsm, Tr37885Aperiodic, Tr37885Periodic
@@ -16,6 +16,7 @@ from v2xmodels.rri import J2945, AoiRri, FreshRri
 from v2xstack import (
     InputFileError,
     MacSettings,
+    Packet,
     PhySettings,
     Scenario,
     SettingError,
@@ -289,7 +290,7 @@ def test_fresh_rri_draws_from_a_band_that_follows_the_load(neighbours, low_ms, h
 
 
 @pytest.mark.parametrize(
-    ("offset", "generation", "counter"), [(7, "periodic", 75), (8, "periodic", 25), (7, "just-in-time", 25)]
+    ("offset", "generation", "counter"), [(6, "periodic", 75), (7, "periodic", 25), (6, "just-in-time", 25)]
 )
 def test_fresh_rri_holds_a_resource_longer_if_its_wait_is_short(offset, generation, counter):
     sim, nodes = line([0])
@@ -310,3 +311,17 @@ def test_lookahead_avoids_what_only_a_later_repetition_would_hit():
         sim.advance(0.021)
         phases.add(selections[0]["slot"] % 7)
     assert phases == {phase for phase in range(7) if all((phase + 10 * j) % 7 != 3 for j in range(5))} == {2, 6}
+
+
+@pytest.mark.parametrize(("silence", "avoided"), [("jammed", True), ("left", False)])
+def test_lookahead_trusts_an_unheard_reservation_while_its_resource_is_loud(silence, avoided):
+    """Slots 5 and 25 were heard. Slot 45 was a collision, or empty. Slot 65 is the one in question."""
+    sim, nodes = line([0, 100, -100], phy=PhySettings(subchannels=2))
+    pin(
+        nodes[1:2], [5], rri=Holds(20), app=Timetable(dict.fromkeys([0, 20, 40][: 2 + (silence == "jammed")], Packet()))
+    )
+    pin(nodes[2:], [5], rri=Holds(20), app=Timetable({40: Packet()} if silence == "jammed" else {}))
+    Stack(Holds(20, 1), "lookahead:earliness=0", mac=MacSettings(listen_ms=50, stagger_ms=0)).install(nodes[0])
+    selections = record(sim, "resource_selected", nodes=[0])
+    sim.advance(0.051)
+    assert selections[0]["candidates"] == 20 - avoided

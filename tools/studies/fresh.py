@@ -11,7 +11,7 @@ from v2xstack.figures.charts import COLOURS, Series, Style, chart, save, styles
 from v2xstack.reproduction.claims import SCHEMES
 from v2xstack.reproduction.paper import DENSITIES
 
-FIRST_SEED, TRIALS = 100, 5
+FIRST_SEED, TRIALS = 200, 8
 PLAIN = {"selector": "energy-sps", "app.generation": "periodic"}
 JUST_IN_TIME = PLAIN | {"app.generation": "just-in-time"}
 FULL = JUST_IN_TIME | {"selector": "lookahead"}
@@ -19,10 +19,11 @@ PRICES = {"aoi_ms": 0, "aoi_p95_ms": 0, "aoi_p99_ms": 0, "pdr": 2, "cbr": 2, "me
 
 
 def comparison() -> None:
-    """docs/fresh.md: the tables and figure of the sweep in out/fresh, which is run if it is not there."""
-    axes = {"rri": [*SCHEMES, "fresh-rri"], "density_per_km": DENSITIES}
-    axes |= {"selector": ["energy-sps", "lookahead"], "app.generation": ["periodic", "just-in-time"]}
-    sweep = run_sweep(Scenario({"seed": FIRST_SEED}), axes, trials=TRIALS, out="out/fresh", redo=True)
+    """docs/fresh.md: its sweep, in out/fresh, but for the rows that no table needs."""
+    axes = {"density_per_km": DENSITIES, "app.generation": ["periodic", "just-in-time"]}
+    for selector, policies in (("energy-sps", [*SCHEMES, "fresh-rri"]), ("lookahead", ["fresh-rri"])):
+        axes |= {"rri": policies, "selector": [selector]}
+        sweep = run_sweep(Scenario({"seed": FIRST_SEED}), axes, trials=TRIALS, out="out/fresh", redo=True)
     ours = {
         "fresh-rri": PLAIN,
         "+ just in time": JUST_IN_TIME,
@@ -30,8 +31,7 @@ def comparison() -> None:
         "+ both: preset fresh": FULL,
     }
     columns = [_gains(sweep, parts, PLAIN) for parts in ours.values()] + [
-        _gains(sweep, FULL, JUST_IN_TIME),
-        _gains(sweep, FULL, FULL),
+        _gains(sweep, parts, JUST_IN_TIME) for parts in (JUST_IN_TIME, FULL)
     ]
     bests = [_best(sweep, density, PLAIN) for density in DENSITIES]
     labels = [[best["density_per_km"], f"{best['rri']}, {sweep.estimate('aoi_ms', best).text(0)}"] for best in bests]
@@ -39,7 +39,7 @@ def comparison() -> None:
         [*label, *(gain.text(1, 100) for gain in gains)]
         for label, *gains in zip([*labels, ["Mean", ""]], *columns, strict=True)
     ]
-    against = ["Preset, if the five are just in time", "Preset, if they have both"]
+    against = ["All just in time: fresh-rri", "All just in time: preset"]
     print_markdown(["veh/km", "Best of the five, ms", *ours, *against], rows, 2)
 
     cases = {

@@ -12,7 +12,7 @@ class FreshRri(RriPolicy):
     base_ms: float = setting(15.0, "RRI on an empty road", minimum=2, maximum=100)
     spacing: float = setting(1.5, "Resources added to a period for each neighbour", minimum=0)
     jitter: float = setting(0.18, "The RRI is drawn within this share of the target", minimum=0, maximum=0.5)
-    good_wait: float = setting(0.35, "Hold a resource longer if BSMs wait under this share of the RRI", minimum=0)
+    good_wait: float = setting(0.3, "Hold a resource longer if BSMs wait under this share of the RRI", minimum=0)
 
     _longest: int = attrs.field(init=False, default=1)
 
