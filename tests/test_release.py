@@ -33,7 +33,9 @@ def test_everything_public_is_pinned_and_documented():
 def test_a_stored_scenario_file_opens_whole():
     stored = flattened(tomllib.loads((STORED / "result/scenario.toml").read_text()))
     resolved = flattened(Scenario.load(STORED / "result/scenario.toml").to_dict()) | {"format_version": 1}
-    assert {key: "none" if resolved[key] is None else resolved[key] for key in stored} == stored
+    assert {key: resolved[key] for key in stored} == stored
+    # What the file leaves open must still resolve as it did.
+    assert resolved.items() >= flattened(Result.load(STORED / "result").settings).items()
 
 
 def test_a_stored_result_opens_whole():

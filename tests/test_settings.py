@@ -176,6 +176,15 @@ def test_every_preset_is_saved_whole(tmp_path, preset):
     assert Scenario.load(tmp_path / "s.toml").to_dict() == Scenario({"seed": 2}, preset=preset).to_dict()
 
 
+def test_a_result_is_stored_even_if_stdout_is_closed(cli, tmp_path, monkeypatch):
+    def closed(_result):
+        raise BrokenPipeError
+
+    monkeypatch.setattr("v2xstack.cli.run._print_result", closed)
+    cli("run --out a", QUICK)
+    assert Result.load(tmp_path / "a").duration_s == 0.6
+
+
 def test_the_table_shows_undefined_as_a_dash(cli):
     outcome = cli("run --duration 1 --set mobility=fixed-positions:[0,5000]")
     assert outcome.out.splitlines()[3].split() == ["Age", "of", "information", "ms", "-"]

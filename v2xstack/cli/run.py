@@ -54,13 +54,16 @@ def run(
             prepare_folder(out, None if overwrite else scenario.to_dict())
         with progress_bar("Simulating") as show:
             result = scenario.run(progress=lambda now_s: show(now_s, scenario.duration_s), trace=trace, **filters)
-    if as_json:
-        print_json(result.to_dict())
-    else:
-        _print_result(result)
-    if out:
-        result.save(out, overwrite=overwrite)
-        scenario.save(out / "scenario.toml")
+    # Stored first, since stdout may be a pipe that closes; and printed even if it cannot be stored.
+    try:
+        if out:
+            result.save(out, overwrite=overwrite)
+            scenario.save(out / "scenario.toml")
+    finally:
+        if as_json:
+            print_json(result.to_dict())
+        else:
+            _print_result(result)
 
 
 def _print_result(result: "Result") -> None:

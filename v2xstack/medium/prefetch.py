@@ -19,7 +19,7 @@ def _prefetch_code(_typing: Any, array: Any, index: Any) -> Any:
         )
         kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
         hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, *(cgutils.int32_t(flag) for flag in (1, 3, 1))])  # for writing, soon, data
+        builder.call(hint, [address, *(cgutils.int32_t(flag) for flag in (0, 3, 1))])  # read, soon, data
 
     return numba.void(array, index), generate
 

@@ -2,7 +2,8 @@
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.state import Scratch
+from v2xstack.medium.prefetch import prefetch
+from v2xstack.medium.state import LANES, LinkTable, Scratch
 
 _EACH_BYTE = 0x0101010101010101
 
@@ -33,3 +34,10 @@ def find(scratch: Scratch, size: int, flag: int) -> int:
                 scratch.hits[count] = place
                 count += (int(scratch.outcomes[place]) & flag) != 0
     return count
+
+
+@kernel
+def prefetch_row(links: LinkTable, column: Array, seat: int) -> None:
+    """Start to fetch a sender's row of a column of four-byte items."""
+    for link in range(links.row_start[seat], links.row_start[seat + 1], LANES):
+        prefetch(column, link)

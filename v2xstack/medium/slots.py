@@ -7,6 +7,7 @@ import numpy as np
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.reception import FADED, SUM, fade, receive
+from v2xstack.medium.rows import prefetch_row
 from v2xstack.medium.state import NO_SLOT, OWN_SLOT_MW, State
 
 
@@ -76,6 +77,10 @@ def _radiate(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
         begin, end = links.row_start[grant["seat"]], links.row_start[grant["seat"] + 1]
         receivers, gains = links.receiver[begin:end], links.gain[begin:end]
         power_mw = state.seats[grant["seat"]]["power_mw"]
+        prefetch_row(links, links.tally, grant["seat"])
+        if gains.size < sum_mw.size and index + 1 < on_air.size:
+            prefetch_row(links, links.gain, state.air.grants[on_air[index + 1]]["seat"])
+            prefetch_row(links, links.receiver, state.air.grants[on_air[index + 1]]["seat"])
         if state.air.fading.size:
             fade(state, grant, slot, receivers, gains)
             gains = state.scratch.vectors[FADED][: gains.size]

@@ -121,7 +121,7 @@ class Scenario:
         )
         vehicles = simulation.add_vehicles(models["mobility"])
         for vehicle in vehicles:
-            vehicle.install(self._equipment)
+            vehicle.equip(self._equipment)
         return simulation
 
     def run(

@@ -15,7 +15,7 @@ from v2xstack.stack.app import App, Packet
 from v2xstack.stack.booking import Booking, Reservation
 from v2xstack.stack.congestion import OccupancyGate
 from v2xstack.stack.context import Context
-from v2xstack.stack.observation import Observation, logged_fields
+from v2xstack.stack.observation import Observation, logged_fields, used_sensing
 from v2xstack.stack.phy import Phy
 from v2xstack.stack.picking import Resource
 from v2xstack.stack.policy import Decision, RriPolicy, as_decision
@@ -31,6 +31,7 @@ class Mac:
 
     def __init__(self, context: Context, node: NodeId, phy: Phy, replace: Callable[[str, Any], None]) -> None:
         self.context, self.node, self.phy, self._replace = context, node, phy, replace
+        self.rng = stream(context.seed, "mac", node)
         self._streams: dict[str, np.random.Generator] = {}
         self.packets_made = 0
         self.width = 1  # of the newest packet
@@ -203,7 +204,7 @@ class Mac:
         self.rri_ms = rri_ms
         self.decision = decision if rri_ms == decision.rri_ms else decision._replace(rri_ms=rri_ms)
         self.context.medium.note_decision(self.phy.seat, rri_ms)
-        return obs.sensing
+        return used_sensing(obs) or self.sense()
 
     def _inputs(self, obs: Observation, trigger: str, decision: Decision, rri_ms: int) -> dict[str, Any]:
         return {
@@ -221,7 +222,7 @@ class Mac:
         }
 
     def _draw_counter(self) -> None:
-        decision, random = self.decision, self.stream("mac").random
+        decision, random = self.decision, self.rng.random
         if decision.counter is None:
             low, high = selection.counter_range(self, decision.rri_ms)
             self.counter = low + int(random() * (high - low + 1))

@@ -25,7 +25,7 @@ _MAX_DELAY_BUDGET_MS = 1000
 class Node:
     """An `app`, a `mac` and a `phy`. The first two are built when first needed, from the installed stack."""
 
-    __slots__ = ("_context", "_layers", "_timer", "equipment", "id", "is_vehicle", "phy", "visits")
+    __slots__ = ("_checked", "_context", "_layers", "_timer", "equipment", "id", "is_vehicle", "phy", "visits")
 
     def __init__(self, context: Context, node_id: NodeId, is_vehicle: bool) -> None:
         self.id, self.is_vehicle, self.phy = node_id, is_vehicle, Phy(context)
@@ -33,6 +33,7 @@ class Node:
         self.visits = 0
         self._context = context
         self._layers: tuple[App, Mac] | None = None
+        self._checked: tuple[Packet | None, int] = None, 0  # the last packet, and its width
         self._timer = 0  # a pending app event is void once this has changed
 
     def __repr__(self) -> str:
@@ -71,7 +72,7 @@ class Node:
             raise SettingError(f"node {self.id} has no stack; call Stack(...).install(nodes) for every node")
         return self.equipment
 
-    def install(self, equipment: Equipment) -> None:
+    def equip(self, equipment: Equipment) -> None:
         self.equipment = equipment
         if equipment.stack.power_dbm is not None:
             self.phy.power_dbm = equipment.stack.power_dbm
@@ -151,10 +152,11 @@ class Node:
         obs = Observation(mac, "app")
         try:
             packet = app.generate(obs)
-            width = 0 if packet is None else _checked_width(packet, self.phy.settings)
+            if packet is not self._checked[0]:
+                self._checked = packet, 0 if packet is None else _checked_width(packet, self.phy.settings)
         except Exception as error:
             raise specs.failure(app, error, context.where(self.id)) from error
-        count = 0 if packet is None else mac.send(packet, width, app)
+        count = 0 if packet is None else mac.send(packet, self._checked[1], app)
         if packet is not None and "packet_generated" in context.events.wanted:
             number = mac.packets_made - count
             context.events.emit("packet_generated", self.id, packet=number, count=count, size_bytes=packet.size_bytes)

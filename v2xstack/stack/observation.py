@@ -143,3 +143,7 @@ class Observation:
 
 def logged_fields(obs: Observation) -> dict[str, Any]:
     return obs._logged or {}
+
+
+def used_sensing(obs: Observation) -> Sensing | None:
+    return obs._sensing

@@ -26,6 +26,9 @@ class Decision(NamedTuple):
     reason: str | None = None  # for traces
 
 
+_PLAIN_DECISIONS = {rri_ms: Decision(rri_ms) for rri_ms in LEGAL_RRIS_MS}
+
+
 class RriPolicy(Model):
     """How often to send. Each vehicle has its own instance, so state on `self` is safe."""
 
@@ -62,6 +65,8 @@ def check_rri(name: str, rri_ms: int) -> None:
 
 def as_decision(answer: Any) -> Decision:
     """A policy's answer as a `Decision`. A `SettingError` says what is illegal in it."""
+    if type(answer) is int and answer in _PLAIN_DECISIONS:
+        return _PLAIN_DECISIONS[answer]
     decision = answer if isinstance(answer, Decision) else Decision(answer)
     rri_ms, threshold_dbm, counter, keep_probability, _ = decision
     if type(rri_ms) is not int and _is_within(rri_ms, 1, 1000) and rri_ms == int(rri_ms):

@@ -181,7 +181,7 @@ def _request(mac: "Mac", packet: Packet, sensing: Sensing, width: int, deadline:
         mac.base_threshold_dbm if decision.threshold_dbm is None else float(decision.threshold_dbm),
         packet.priority,
         settings,
-        mac.stream("mac"),
+        mac.rng,
     )
 
 

@@ -1,11 +1,12 @@
 """One node's view of the channel's past."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from v2xstack.core.arrays import Array, from_db, read_only
+from v2xstack.core.arrays import Array, read_only
 from v2xstack.core.errors import V2xError
 from v2xstack.medium import history
 from v2xstack.medium.medium import Medium
@@ -23,18 +24,14 @@ class StaleObservationError(V2xError):
 class Sensing:
     """What a node has sensed up to now. Read it during the call that it was passed to."""
 
-    __slots__ = ("_joined_slot", "_mac", "_medium", "_now", "_power_mw", "_seat", "phy", "window_ms")
+    __slots__ = ("_joined_slot", "_mac", "_medium", "_now", "_power_mw", "_seat", "now_slot", "phy", "window_ms")
 
     def __init__(self, medium: Medium, seat: int, joined_slot: int, mac: MacSettings, window_ms: int) -> None:
         self.phy, self.window_ms = medium.phy, window_ms  # of the power history
         self._medium, self._seat, self._now, self._mac = medium, seat, medium.slot, mac
         self._joined_slot = joined_slot
+        self.now_slot = self.phy.pool.logical(self._now)  # the logical slot that comes next, and is not sensed yet
         self._power_mw: Array | None = None
-
-    @property
-    def now_slot(self) -> int:
-        """The logical slot that comes next, and is not sensed yet."""
-        return self.phy.pool.logical(self._now)
 
     def logical_slot(self, slots_ahead: int) -> int:
         """The logical number of the first pool slot that is at least this far from now."""
@@ -51,7 +48,8 @@ class Sensing:
         The last row is the logical slot before `now_slot`.
         """
         if self._power_mw is None:
-            self._check_is_current()
+            if self._medium.slot != self._now:
+                raise StaleObservationError
             sensed_mw, window_slots = self._medium.state.air.sensed_mw, self.window_ms * self.phy.slots_per_ms
             first_slot = max(self._joined_slot, self._medium.history_start, self._now - window_slots)
             power_mw = np.empty((self._now - first_slot, sensed_mw.shape[1]), np.float32)
@@ -89,7 +87,7 @@ class Sensing:
     def total_power_mw(self, threshold_dbm: float, width: int) -> float:
         """A threshold as the total power of a packet that is `width` subchannels wide."""
         elements = 12 * self.phy.subchannel_prbs * width if self._mac.threshold_reference == "per-re" else 1
-        return from_db(threshold_dbm) * elements
+        return math.pow(10, threshold_dbm / 10) * elements
 
     def fold(
         self, period_ms: int, first_slot: int, shape: tuple[int, int], width: int, stride: int
@@ -107,14 +105,11 @@ class Sensing:
         return history.free_shares(self.power_mw, periods, width, stride, self.total_power_mw(threshold_dbm, width))
 
     def _first_sci_slot(self) -> int:
-        self._check_is_current()
+        if self._medium.slot != self._now:
+            raise StaleObservationError
         if not self._medium.state.air.scis.size:
             raise V2xError("SCIs are kept only for a model that sets the class attribute uses_scis = True")
         return max(self._joined_slot, self._now - (self._mac.sensing_window_ms or 100) * self.phy.slots_per_ms)
-
-    def _check_is_current(self) -> None:
-        if self._medium.slot != self._now:
-            raise StaleObservationError
 
 
 @functools.lru_cache(maxsize=1024)

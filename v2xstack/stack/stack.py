@@ -48,7 +48,7 @@ class Stack:
             phy = node.phy.settings
             if phy not in equipment:
                 equipment[phy] = equip(self, phy)
-            node.install(equipment[phy])
+            node.equip(equipment[phy])
 
 
 @attrs.frozen(eq=False)

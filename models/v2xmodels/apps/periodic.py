@@ -1,10 +1,13 @@
 """Periodic BSMs."""
 
+import functools
 from typing import Literal
 
 import attrs
 
 from v2xstack import App, Observation, Packet, setting
+
+_packet = functools.lru_cache(maxsize=256)(Packet)
 
 
 @attrs.define(kw_only=True)
@@ -17,7 +20,7 @@ class BsmSource(App):
     priority: int = setting(5, "From 1, the most important, to 8", minimum=1, maximum=8)
 
     def packet(self, size_bytes: int, delay_budget_ms: float | None) -> Packet:
-        return Packet(size_bytes, delay_budget_ms, self.priority, self.generation == "just-in-time")
+        return _packet(size_bytes, delay_budget_ms, self.priority, self.generation == "just-in-time")
 
 
 @attrs.define(kw_only=True)
