@@ -178,7 +178,7 @@ def test_every_preset_is_saved_whole(tmp_path, preset):
 
 def test_a_result_is_stored_even_if_stdout_is_closed(cli, tmp_path, monkeypatch):
     def closed(_result):
-        raise BrokenPipeError
+        raise OSError("stdout is closed")
 
     monkeypatch.setattr("v2xstack.cli.run._print_result", closed)
     cli("run --out a", QUICK)
