@@ -27,6 +27,10 @@ def checks(reference: Path, out: Path) -> Iterator[Check]:
         for row in rows:
             theirs = float(row["prr_300m"])
             yield Check(f"{name}, their seed {row['seed']}: PDR", f"{theirs:.3f}", f"{pdr:.3f}", pdr - theirs, 0.02)
+        if density == "20":  # with 40 vehicles, a mean of five seeds is itself uncertain by 0.015
+            many = run_sweep(Scenario(settings, preset="wilab"), {}, trials=100).estimate("pdr", {}).value
+            theirs = max((float(row["prr_300m"]) for row in rows), key=lambda prr: abs(many - prr))
+            yield Check(f"{name}: PDR over 100 seeds", f"{theirs:.3f}", f"{many:.3f}", many - theirs, 0.02)
         worst_ms = max((float(row["data_age_mean_ms"]) for row in rows), key=lambda theirs_ms: abs(peak_ms - theirs_ms))
         yield Check(f"{name}: peak AoI, relative", f"{worst_ms:.1f}", f"{peak_ms:.1f}", peak_ms / worst_ms - 1, 0.05)
         theirs = _pooled((float(row["d_lo_m"]), int(row["received"]), int(row["total"])) for row in their_bins)
