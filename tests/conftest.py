@@ -3,7 +3,7 @@ import json
 import hypothesis
 import pytest
 
-from v2xstack.cli import main
+from v2xstack.cli.app import execute
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -27,7 +27,7 @@ def cli(capsys, tmp_path, monkeypatch):
     def call(*arguments):
         capsys.readouterr()
         with pytest.raises(SystemExit) as stopped:
-            main([word for argument in arguments for word in _words(argument)])
+            execute([word for argument in arguments for word in _words(argument)])
         return Outcome(stopped.value.code or 0, *capsys.readouterr())
 
     return call

@@ -1,5 +1,6 @@
 """Repeatability, stepping, the scheduler and events."""
 
+import gc
 import logging
 
 import pytest
@@ -7,8 +8,9 @@ import structlog
 from helpers import line, pin, record
 
 from v2xmodels.mobility import Highway
-from v2xstack import Result, RriPolicy, SettingError, Simulation, Stack, V2xError
+from v2xstack import Result, RriPolicy, Scenario, SettingError, Simulation, Stack, V2xError
 from v2xstack.core.scheduler import Scheduler
+from v2xstack.medium.medium import Medium
 
 
 def highway(seed=1, rri="aoi-rri:hold_s=0.5", **options):
@@ -149,3 +151,17 @@ def test_a_saved_result_opens_whole_and_is_not_overwritten(tmp_path):
         highway(2).run(1).save(tmp_path)
     with pytest.raises(SettingError, match="no node '99'"):
         result.group([99])
+
+
+def test_a_finished_scenario_is_freed_without_the_garbage_collector():
+    def media():
+        return sum(isinstance(each, Medium) for each in gc.get_objects())
+
+    gc.collect()
+    gc.disable()
+    try:
+        before = media()
+        Scenario({"duration_s": 0.5, "mobility.density_per_km": 5, "selector": "nr-mode2"}).run()
+        assert media() == before
+    finally:
+        gc.enable()

@@ -39,7 +39,7 @@ def _root(
     """Simulate 5G NR-V2X Mode 2 sidelink, and compare ways to choose the RRI."""
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
+def execute(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for ids and ± on a terminal that has only ASCII

@@ -28,6 +28,9 @@ class Scheduler:
         """The time of the next event; `NEVER_US` if there is none."""
         return self._heap[0][0] if self._heap else NEVER_US
 
+    def clear(self) -> None:
+        self._heap.clear()
+
     def step(self) -> None:
         """Move to the next event and run it."""
         self.now_us, _, action = heapq.heappop(self._heap)

@@ -20,7 +20,7 @@ from v2xstack.radio.error_model import ErrorModel
 from v2xstack.radio.mobility import Mobility
 from v2xstack.radio.settings import PhySettings
 from v2xstack.simulation import scenario_file
-from v2xstack.simulation.simulation import MAX_DURATION_S, Simulation, last_fifth
+from v2xstack.simulation.simulation import MAX_DURATION_S, Simulation, dismantle, last_fifth
 from v2xstack.stack.app import App
 from v2xstack.stack.policy import RriPolicy
 from v2xstack.stack.selector import ResourceSelector
@@ -133,6 +133,7 @@ class Scenario:
         simulation = self.build()
         with simulation.trace(trace, settings=self.to_dict(), **filters) if trace else contextlib.nullcontext():
             result = simulation.run(self.duration_s, progress=progress)
+        dismantle(simulation)
         return attrs.evolve(result, settings=self.to_dict())
 
     @classmethod

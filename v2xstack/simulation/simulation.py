@@ -266,3 +266,11 @@ class Simulation:
 def last_fifth(end: int, update: int) -> int:
     """Where the last fifth of a run starts, rounded down to an update."""
     return end * 4 // 5 // update * update
+
+
+def dismantle(simulation: Simulation) -> None:
+    """Break a finished simulation's reference cycles, so that its arrays are freed at once."""
+    simulation.scheduler.clear()
+    simulation._context.receivers.clear()
+    for node in simulation.nodes:
+        node.release()

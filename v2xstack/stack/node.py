@@ -106,7 +106,11 @@ class Node:
         self._timer += 1
         self.mac.reset()
         if for_good:
-            self._layers = None
+            self.release()
+
+    def release(self) -> None:
+        """Free the app and the MAC, which refer back to this node."""
+        self._layers = None
 
     def _built(self) -> tuple[App, Mac]:
         if self._layers is None:
