@@ -1,4 +1,5 @@
 import json
+import signal
 
 import hypothesis
 import pytest
@@ -7,6 +8,9 @@ from v2xstack.cli.app import execute
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
+
+# A background job ignores Ctrl-C, and the processes that the tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Outcome:
