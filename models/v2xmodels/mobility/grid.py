@@ -4,11 +4,11 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
+from v2xmodels.mobility.limits import MAX_VEHICLES
 from v2xstack import Mobility, Positions, SettingError, setting
 
 _HEADINGS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])  # each is a left turn from the one before
 _PAVEMENT_M = 3.0
-_MAX_VEHICLES = 1_000_000
 
 
 @attrs.define(slots=False)
@@ -26,8 +26,8 @@ class UrbanGrid(Mobility):
     turn_probability: float = setting(0.25, "Chance of each of the two turns at a junction", minimum=0, maximum=0.5)
 
     def __attrs_post_init__(self) -> None:
-        if not 1 <= self._count() <= _MAX_VEHICLES:
-            raise SettingError(f"density_per_km = {self.density_per_km:g} must give 1 to {_MAX_VEHICLES:,} vehicles")
+        if not 1 <= self._count() <= MAX_VEHICLES:
+            raise SettingError(f"density_per_km = {self.density_per_km:g} must give 1 to {MAX_VEHICLES:,} vehicles")
 
     def place(self, rng: np.random.Generator) -> int:
         count, blocks = self._count(), np.array([self.blocks_x, self.blocks_y])

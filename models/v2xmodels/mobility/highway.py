@@ -5,10 +5,10 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from v2xmodels.mobility.limits import MAX_VEHICLES
 from v2xstack import Mobility, Positions, SettingError, setting
 
 _SPEED_CUT_SIGMAS = 3
-_MAX_VEHICLES = 1_000_000
 
 
 @attrs.define(slots=False)
@@ -25,10 +25,10 @@ class Highway(Mobility):
     spacing: Literal["random", "even"] = setting("random", "How the vehicles are placed at the start")
 
     def __attrs_post_init__(self) -> None:
-        if not 0.5 < self.density_per_km * self.length_m / 1000 <= _MAX_VEHICLES:
+        if not 0.5 < self.density_per_km * self.length_m / 1000 <= MAX_VEHICLES:
             raise SettingError(
                 f"density_per_km = {self.density_per_km:g} on length_m = {self.length_m:g} must give "
-                f"from 1 to {_MAX_VEHICLES:,} vehicles"
+                f"from 1 to {MAX_VEHICLES:,} vehicles"
             )
 
     def place(self, rng: np.random.Generator) -> int:

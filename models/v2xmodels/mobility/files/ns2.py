@@ -5,7 +5,8 @@ import re
 from typing import NamedTuple, TextIO
 
 from v2xmodels.delimited import bounded_lines, finite
-from v2xmodels.mobility.files.samples import MAX_SAMPLES, MAX_SPAN_S, MAX_VEHICLES, VEHICLE, Samples
+from v2xmodels.mobility.files.samples import MAX_SAMPLES, MAX_SPAN_S, VEHICLE, Samples
+from v2xmodels.mobility.limits import MAX_VEHICLES
 
 _COMMAND = re.compile(
     r"\\?\$node_?\(\s*(?P<node>[^()\s]+)\s*\)\s+(?:set\s+(?P<axis>[XYZ])_|setdest)\s+(?P<values>[^\"]*)"

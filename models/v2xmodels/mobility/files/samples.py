@@ -6,11 +6,11 @@ import math
 import re
 
 from v2xmodels.delimited import finite
+from v2xmodels.mobility.limits import MAX_VEHICLES
 from v2xstack import InputFileError
 
 MAX_FILE_BYTES = 20 * 10**9
 MAX_SAMPLES = 100_000_000
-MAX_VEHICLES = 1_000_000
 MAX_SPAN_S = 1_000_000
 _MAX_ID_CHARACTERS = 1000
 

@@ -1,0 +1,3 @@
+"""The size past which every mobility model refuses its input."""
+
+MAX_VEHICLES = 1_000_000
