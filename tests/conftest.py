@@ -13,6 +13,11 @@ hypothesis.settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Bytes stay out of test names: gzip stamps them with the time, and parallel workers must agree on the names."""
+    return argname if isinstance(val, bytes) else None
+
+
 class Outcome:
     def __init__(self, code, out, err):
         self.code, self.out, self.err = code, out, err

@@ -120,7 +120,7 @@ def test_a_scenario_file_is_read_however_it_was_saved(tmp_path, encode):
         (b"format_version = 'one'", "no format version"),
         (b"", "sets nothing"),
         ("# Straße\nseed = 1".encode("cp1252"), "save it as UTF-8"),
-        (gzip.compress(TOML.encode())[:-12], "cut off"),
+        (gzip.compress(TOML.encode(), mtime=0)[:-12], "cut off"),
     ],
 )
 def test_a_bad_scenario_file_is_named_with_the_cause(tmp_path, content, message):
