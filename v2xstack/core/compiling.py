@@ -33,13 +33,11 @@ def compiled(function: Function) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """A part of compiled functions, which Python cannot call. It allocates nothing, so it counts no references."""
+    """A part of compiled functions, which Python cannot call. It allocates nothing, so it counts no references.
+
+    One that returns arrays, in a tuple, is for other kernels alone: a `compiled` caller would free them.
+    """
     return cast(Function, _jit(function, **_KERNEL))
-
-
-def summing_kernel(function: Function) -> Function:
-    """A `kernel` whose sums may be reordered, so that they are vectorised."""
-    return cast(Function, _jit(function, **_KERNEL, fastmath={"reassoc", "nsz"}))
 
 
 def is_compiled() -> bool:

@@ -3,152 +3,91 @@
 Each link is booked up to the later of its last reception and the last update.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from v2xstack.core.arrays import Array
-from v2xstack.core.compiling import kernel, summing_kernel
-from v2xstack.medium.geometry import shortest
-from v2xstack.medium.prefetch import prefetch
-from v2xstack.medium.rows import find, gather, scatter_add
-from v2xstack.medium.state import (
-    HEARD_IN_RANGE,
-    IN_RANGE,
-    LANES,
-    LOCAL_AGE,
-    LOCAL_COST,
-    LOCAL_COUNT,
-    LOCAL_WEIGHT,
-    NEIGHBOUR,
-    SILENT,
-    Memory,
-    State,
-)
+from v2xstack.core.compiling import kernel
+from v2xstack.medium.geometry import length_m
+from v2xstack.medium.lanes import Lanes, any_of, cast, load, spread, where
+from v2xstack.medium.state import IN_RANGE, LOCAL_COST, LOCAL_WEIGHT, NEIGHBOUR, SILENT, Constants, State
 
-f32, i32 = np.float32, np.int32
+f32, f64, i32 = np.float32, np.float64, np.int32
+
+
+class Belief(NamedTuple):
+    """Where a block's receivers take their sender to have been, when, and at what velocity."""
+
+    born: Lanes
+    x: Lanes
+    y: Lanes
+    vx: Lanes
+    vy: Lanes
+
+
+class Spans(NamedTuple):
+    """From the last booking to now. All are 0 for a link that is left out."""
+
+    age: Lanes  # at the end
+    twice_age_area: Lanes
+    error_area: Lanes
 
 
 @kernel
-def believed_distance_m(memory: Memory, link: Any, x_m: Any, y_m: Any, constants: Any, slot: Any) -> Any:
+def believed_distance_m(belief: Belief, x_m: Any, y_m: Any, constants: Constants, slot: Any) -> Lanes:
     """From a point to where a sender's last BSM, carried forward, puts the sender."""
-    age_s = f32(i32(slot - memory.generated[link])) * constants.slot_s
-    dx_m = shortest(memory.x[link] + memory.vx[link] * age_s - x_m, constants.wrap_m)
-    dy_m = memory.y[link] + memory.vy[link] * age_s - y_m
-    return np.sqrt(dx_m * dx_m + dy_m * dy_m)
+    age_s = cast(slot - belief.born, f32) * constants.slot_s
+    return length_m(belief.x + belief.vx * age_s - x_m, belief.y + belief.vy * age_s - y_m, constants.wrap_m)
 
 
 @kernel
-def is_neighbour(memory: Memory, link: Any, distance_m: Any, constants: Any, slot: Any) -> Any:
-    return (distance_m < constants.range_m) & (memory.heard[link] >= i32(slot - constants.memory_slots))
+def is_remembered(heard: Lanes, constants: Constants, slot: Any) -> Lanes:
+    """A neighbour is a sender that is remembered and believed to be in range."""
+    return heard >= i32(slot - constants.memory_slots)
 
 
 @kernel
-def _born(memory: Memory, link: Any, flags: Any) -> Any:
-    """The time from which a pair's age counts. A blend, since a choice of arrays would become a gather."""
-    entered, generated = memory.entered[link], memory.generated[link]
-    return i32(generated + (entered - generated) * (flags & SILENT != 0))
+def unbooked(state: State, link: int, now: Any) -> Lanes:
+    heard, update = load(state.memory.heard, link), i32(state.clock[0]["update_slot"])
+    return now - where(heard > update, heard, update)
 
 
 @kernel
-def _error_m(known: Any, sender: Any, constants: Any, since_update: Any, age: Any) -> Any:
-    """The tracking error at some time. At mid-span it is the span's mean, while the sender drives straight.
+def twice_area(age: Lanes, span: Lanes) -> Lanes:
+    """Under an age that rose for `span` slots up to `age`. Twice that is whole, so its sums are exact."""
+    return (cast(age, f64) * 2.0 - cast(span, f64)) * cast(span, f64)
 
-    `known` is (x, y, vx, vy) as the receiver has it, and `sender` as it truly was at the last update.
+
+@kernel
+def _tracked(state: State, link: int, is_silent: Lanes) -> Belief:
+    """What the true age and the tracking error count from: the last BSM, or the moment of coming into range."""
+    memory = state.memory
+    born, x_m, y_m = load(memory.generated, link), load(memory.x, link), load(memory.y, link)
+    vx_mps = vy_mps = spread(f32(0))
+    if state.constants.dead_reckoning:
+        vx_mps, vy_mps = where(is_silent, 0, load(memory.vx, link)), where(is_silent, 0, load(memory.vy, link))
+    if any_of(is_silent):
+        born = where(is_silent, load(memory.entered, link), born)
+        x_m = where(is_silent, load(memory.entry_x, link), x_m)
+        y_m = where(is_silent, load(memory.entry_y, link), y_m)
+    return Belief(born, x_m, y_m, vx_mps, vy_mps)
+
+
+@kernel
+def true_spans(state: State, seat: int, link: int, flags: Lanes, span: Lanes, now: Any) -> Spans:
+    """The spans of a block's links whose `flags` say that they are in range.
+
+    The tracking error is taken at mid-span, which gives its mean while the sender drives straight.
     """
-    reckoned_s = age * constants.slot_s if constants.dead_reckoning else f32(0)
-    driven_s = since_update * constants.slot_s
-    dx_m = shortest(sender[0] - known[0] + sender[2] * driven_s - known[2] * reckoned_s, constants.ring_m)
-    dy_m = sender[1] - known[1] + sender[3] * driven_s - known[3] * reckoned_s
-    return np.sqrt(dx_m * dx_m + dy_m * dy_m)
-
-
-@kernel
-def _motion_of(state: State, seat: int) -> Any:
-    return state.motion[0, seat], state.motion[1, seat], state.motion[2, seat], state.motion[3, seat]
-
-
-@kernel
-def _steady_since(seat: Any, grant: Any) -> Any:
-    """Every BSM that this sender generated since then has this velocity and RRI, so they need no writing."""
-    if grant["vx"] != seat["sent_vx"] or grant["vy"] != seat["sent_vy"] or grant["rri_ms"] != seat["sent_rri_ms"]:
-        seat["sent_vx"], seat["sent_vy"], seat["sent_rri_ms"] = grant["vx"], grant["vy"], grant["rri_ms"]
-        seat["steady_since"] = seat["newest_sent"] + 1
-    seat["newest_sent"] = max(seat["newest_sent"], grant["generated"])
-    return seat["steady_since"]
-
-
-@kernel
-def deliver(state: State, grant: Any, hits: Array, now: Any, update: Any) -> None:
-    """Hand a BSM to the receivers at these places in its sender's row.
-
-    What it replaces goes into a packed table first: this loop then only moves data, and the arithmetic
-    runs over the table as vectors.
-    """
-    links, memory, replaced = state.links, state.memory, state.scratch.replaced
-    first_link, local_age = np.uint64(links.row_start[grant["seat"]]), state.books.local[LOCAL_AGE]
-    generated, x_m, y_m = grant["generated"], grant["x"], grant["y"]
-    steady_since = _steady_since(state.seats[grant["seat"]], grant)
-    for index in range(0, hits.size, 3):
-        link = first_link + np.uint64(hits[index])
-        prefetch(links.flags, link)
-        prefetch(memory.heard, link)
-        prefetch(memory.generated, link)
-        prefetch(memory.x, link)
-        prefetch(memory.y, link)
-    for index in range(hits.size):
-        link = first_link + np.uint64(hits[index])
-        flags, heard, known = i32(links.flags[link]), memory.heard[link], memory.generated[link]
-        replaced.flags[index], replaced.heard[index], replaced.born[index] = flags, heard, known
-        replaced.x[index], replaced.y[index] = memory.x[link], memory.y[link]
-        if state.constants.dead_reckoning:
-            is_reckoned = not flags & SILENT
-            replaced.vx[index], replaced.vy[index] = memory.vx[link] * is_reckoned, memory.vy[link] * is_reckoned
-        if flags & SILENT:
-            replaced.born[index] = memory.entered[link]
-            replaced.x[index], replaced.y[index] = memory.entry_x[link], memory.entry_y[link]
-        span = int(now - max(heard, update)) * int(flags & NEIGHBOUR != 0)
-        local_age[links.receiver[link]] += (2.0 * (now - known) - span) * span
-        links.flags[link] = (flags & ~SILENT) | (flags & IN_RANGE) * HEARD_IN_RANGE
-        memory.heard[link] = now
-        if generated > known:
-            memory.generated[link], memory.x[link], memory.y[link] = generated, x_m, y_m
-            if known < steady_since:
-                memory.vx[link], memory.vy[link], memory.rri_ms[link] = grant["vx"], grant["vy"], grant["rri_ms"]
-    for lane in range(LANES):
-        replaced.flags[np.uint64(hits.size + lane)] = 0
-    book_replaced(state, grant, (hits.size + LANES - 1) // LANES * LANES, now, update)
-
-
-@summing_kernel
-def book_replaced(state: State, grant: Any, count: int, now: Any, update: Any) -> None:
-    """Book the spans that a delivery ended."""
-    replaced, sender = state.scratch.replaced, _motion_of(state, grant["seat"])
-    deliveries = gaps = i32(0)
-    peak_age = twice_age_area = gap_slots = 0.0
-    error_area = f32(0)
-    for index in range(count):
-        flags, heard = replaced.flags[index], replaced.heard[index]
-        span = i32(now - max(heard, update) if flags & IN_RANGE else 0)
-        age = i32(now - replaced.born[index] if flags & IN_RANGE else 0)
-        known, half_span = (
-            (replaced.x[index], replaced.y[index], replaced.vx[index], replaced.vy[index]),
-            f32(0.5) * f32(span),
-        )
-        error_m = _error_m(known, sender, state.constants, f32(i32(now - update)) - half_span, f32(age) - half_span)
-        error_area += error_m * f32(span)
-        twice_age_area += (2.0 * age - span) * span
-        peak_age += i32(age if flags & HEARD_IN_RANGE else 0)
-        gap_slots += i32(now - heard if flags & HEARD_IN_RANGE else 0)
-        deliveries, gaps = i32(deliveries + (flags & IN_RANGE)), i32(gaps + i32(flags & HEARD_IN_RANGE != 0))
-    totals = state.books.totals[grant["seat"]]
-    totals["age_area"] += 0.5 * twice_age_area
-    totals["error_area"] += error_area
-    totals["deliveries"] += deliveries
-    totals["peak_age"] += peak_age
-    totals["latency"] += deliveries * (now - grant["generated"])
-    totals["gaps"] += gaps
-    totals["gap_slots"] += gap_slots
+    constants, motion, is_in_range = state.constants, state.motion, flags & IN_RANGE != 0
+    known = _tracked(state, link, flags & SILENT != 0)
+    age, span = where(is_in_range, now - known.born, 0), where(is_in_range, span, 0)
+    half_span = cast(span, f32) * f32(0.5)
+    driven_s = (f32(now - state.clock[0]["update_slot"]) - half_span) * constants.slot_s
+    reckoned_s = (cast(age, f32) - half_span) * constants.slot_s
+    dx_m = motion[0, seat] - known.x + motion[2, seat] * driven_s - known.vx * reckoned_s
+    dy_m = motion[1, seat] - known.y + motion[3, seat] * driven_s - known.vy * reckoned_s
+    return Spans(age, twice_area(age, span), length_m(dx_m, dy_m, constants.ring_m) * cast(span, f32))
 
 
 @kernel
@@ -157,7 +96,7 @@ def book_ramp(state: State, seat: int, link: Any, now: int) -> None:
     books, memory, flags, clock = state.books, state.memory, int(state.links.flags[link]), state.clock[0]
     since, weight = max(int(memory.heard[link]), clock["update_slot"]), state.seats[seat]["weight"]
     if flags & IN_RANGE and clock["is_counting"]:
-        born = int(_born(memory, link, flags))
+        born = int(memory.entered[link] if flags & SILENT else memory.generated[link])
         start, end = books.age_edges[np.uint64(since - born)], books.age_edges[np.uint64(now - born)]
         start[0] += 1.0
         start[1] += weight
@@ -175,85 +114,3 @@ def book_ramp(state: State, seat: int, link: Any, now: int) -> None:
 @kernel
 def needs_ramps(state: State) -> bool:
     return bool(state.clock[0]["is_counting"] or state.books.cost_integrals.size)
-
-
-@kernel
-def open_row(state: State, seat: int, x_m: Array, y_m: Array, now: Any) -> Any:
-    """Decide which of a sender's links count until the next update. Returns when the oldest was born."""
-    links, memory, constants = state.links, state.memory, state.constants
-    begin, end = links.row_start[seat], links.row_start[seat + 1]
-    flags, link_m, entering = links.flags[begin:end], links.distance_m[begin:end], state.scratch.outcomes
-    state.scratch.outcome_words[flags.size >> 3] = 0
-    earliest = now
-    for place in range(flags.size):
-        link, before = np.uint64(begin) + np.uint64(place), i32(flags[place])
-        is_in_range = link_m[place] < constants.range_m
-        kept = i32(before & (IN_RANGE | SILENT | HEARD_IN_RANGE) if is_in_range else 0)
-        entering[place] = is_in_range & (kept == 0)
-        born = _born(memory, link, before)
-        earliest = min(earliest, born if kept else now)
-        distance_m = believed_distance_m(memory, link, x_m[place], y_m[place], constants, now)
-        flags[place] = kept | (NEIGHBOUR if is_neighbour(memory, link, distance_m, constants, now) else 0)
-    for hit in state.scratch.hits[: find(state.scratch, flags.size, 1)]:
-        link = np.uint64(begin + hit)
-        flags[hit] |= IN_RANGE | SILENT if memory.heard[link] < now - constants.grace_slots else IN_RANGE
-        memory.entered[link], memory.entry_x[link], memory.entry_y[link] = (
-            now,
-            state.motion[0, seat],
-            state.motion[1, seat],
-        )
-        earliest = min(earliest, _born(memory, link, flags[hit]))
-    return earliest
-
-
-@kernel
-def open_books(state: State) -> int:
-    """`open_row` for every sender. Returns the oldest age."""
-    links, now = state.links, i32(state.clock[0]["update_slot"])
-    earliest = now
-    for seat in range(state.seats.size):
-        receivers = links.receiver[links.row_start[seat] : links.row_start[seat + 1]]
-        x_m, y_m = state.motion[0], state.motion[1]
-        if receivers.size < x_m.size:
-            gather(x_m, receivers, state.scratch.vectors[0])
-            gather(y_m, receivers, state.scratch.vectors[1])
-            x_m, y_m = state.scratch.vectors[0], state.scratch.vectors[1]
-        earliest = min(earliest, open_row(state, seat, x_m, y_m, now))
-    return int(now - earliest)
-
-
-@summing_kernel
-def close_row(state: State, totals: Any, seat: int, now: Any, update: Any) -> None:
-    """Book a sender's true ages and tracking errors up to `now`."""
-    links, memory, constants = state.links, state.memory, state.constants
-    sender = _motion_of(state, seat)
-    begin, twice_age_area, error_area = np.uint64(links.row_start[seat]), 0.0, f32(0)
-    for place in range(links.row_start[seat + 1] - links.row_start[seat]):
-        link = begin + np.uint64(place)
-        flags, since = i32(links.flags[link]), max(memory.heard[link], update)
-        span = i32(now - since if flags & IN_RANGE else 0)
-        age_now = i32(now - _born(memory, link, flags))
-        half_span = f32(0.5) * f32(span)
-        middle, age = f32(i32(now - update)) - half_span, f32(age_now) - half_span
-        silent = f32(1) if flags & SILENT else f32(0)
-        x_m = memory.x[link] * (f32(1) - silent) + memory.entry_x[link] * silent
-        y_m = memory.y[link] * (f32(1) - silent) + memory.entry_y[link] * silent
-        known = (x_m, y_m, memory.vx[link] * (f32(1) - silent), memory.vy[link] * (f32(1) - silent))
-        error_area += _error_m(known, sender, constants, middle, age) * f32(span)
-        twice_age_area += (2.0 * age_now - span) * span
-    totals["age_area"] += 0.5 * twice_age_area
-    totals["error_area"] += error_area
-
-
-@kernel
-def close_local_row(state: State, seat: int, now: Any, update: Any) -> None:
-    """Book a sender's age as each of its receivers can measure it."""
-    begin, end = state.links.row_start[seat], state.links.row_start[seat + 1]
-    flags, heard, known = state.links.flags[begin:end], state.memory.heard[begin:end], state.memory.generated[begin:end]
-    twice_area, counts = state.scratch.sums[0], state.scratch.sums[1]
-    for place in range(flags.size):
-        span, age_now = i32(now - max(heard[place], update)), i32(now - known[place])
-        counts[place] = 1.0 if flags[place] & NEIGHBOUR else 0.0
-        twice_area[place] = (2.0 * age_now - span) * span * counts[place]
-    scatter_add(state.books.local[LOCAL_AGE], state.links.receiver[begin:end], twice_area)
-    scatter_add(state.books.local[LOCAL_COUNT], state.links.receiver[begin:end], counts)

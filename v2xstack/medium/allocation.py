@@ -7,12 +7,12 @@ import numpy as np
 from v2xstack.core.arrays import Array, from_db, grown
 from v2xstack.core.streams import stream_key
 from v2xstack.medium import topology
+from v2xstack.medium.lanes import LANES, aligned
 from v2xstack.medium.settings import MetricSettings
 from v2xstack.medium.state import (
     CLOCK,
     GRACE_MS,
     GRANT,
-    LANES,
     NEIGHBOUR_MEMORY_MS,
     OUTCOMES,
     QUANTILES,
@@ -22,7 +22,6 @@ from v2xstack.medium.state import (
     Air,
     Books,
     Constants,
-    Replaced,
     Scratch,
     State,
 )
@@ -65,18 +64,24 @@ def with_seats(state: State, size: int) -> dict[str, Any]:
     return {
         "seats": grown(state.seats, size),
         "air": air._replace(
-            sensed_mw=grown(air.sensed_mw, size, axis=2),
+            sensed_mw=_widened(air.sensed_mw, size),
             scis=grown(air.scis, size),
             sent_slots=grown(air.sent_slots, size),
         ),
-        "motion": grown(state.motion, size, axis=1),
+        "motion": _widened(state.motion, size),
         "books": sums._replace(
             totals=grown(sums.totals, size),
-            busy_cells=grown(sums.busy_cells, size),
-            local=grown(sums.local, size, axis=1),
+            busy_cells=_widened(sums.busy_cells, size),
+            local=_widened(sums.local, size),
         ),
         "scratch": scratch(size, air.grants.size),
     }
+
+
+def _widened(by_seat: Array, size: int) -> Array:
+    wider = aligned((*by_seat.shape[:-1], size), by_seat.dtype)
+    wider[..., : by_seat.shape[-1]] = by_seat
+    return wider
 
 
 def longer_rings(rings: Array, counts: Array, size: int) -> Array:
@@ -118,15 +123,13 @@ def _required_sinr(model: ErrorModel, phy: PhySettings) -> Array:
 
 
 def scratch(seat_count: int, grant_count: int) -> Scratch:
-    outcomes = np.zeros(seat_count // 8 * 8 + 8, np.uint8)
-    padded = seat_count + LANES
+    outcomes = aligned(seat_count, np.uint8)
     return Scratch(
         on_air=np.zeros(grant_count, np.uint32),
         sort_keys=np.zeros(grant_count, np.int64),
-        vectors=np.zeros((5, seat_count), np.float32),
-        sums=np.zeros((2, seat_count)),
+        vectors=aligned((3, seat_count), np.float32),
         outcomes=outcomes,
-        replaced=Replaced(*np.zeros((3, padded), np.int32), *np.zeros((4, padded), np.float32)),
         outcome_words=outcomes.view(np.int64),
-        hits=np.zeros(outcomes.size + 1, np.uint32),
+        hits=np.zeros(seat_count + LANES, np.uint32),
+        blocks=np.zeros(seat_count + 1, np.int64),
     )

@@ -6,7 +6,9 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
-from v2xstack.medium.ages import book_ramp, close_local_row, close_row, needs_ramps
+from v2xstack.medium.ages import book_ramp, needs_ramps, true_spans, twice_area, unbooked
+from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, load, spread, total, where
+from v2xstack.medium.rows import Row, add_at_receivers, in_row, row_of
 from v2xstack.medium.state import (
     DROPPED,
     HALF_DUPLEX,
@@ -22,6 +24,8 @@ from v2xstack.medium.state import (
     State,
 )
 
+f32, f64, i32 = np.float32, np.float64, np.int32
+
 
 @kernel
 def close_books(state: State, now: int, pool_slots: int) -> None:
@@ -29,22 +33,19 @@ def close_books(state: State, now: int, pool_slots: int) -> None:
 
     `pool_slots` is how many of the slots since then belong to the pool.
     """
-    links, books, update = state.links, state.books, state.clock[0]["update_slot"]
-    span = now - update
+    books, span = state.books, now - state.clock[0]["update_slot"]
     for seat in range(state.seats.size):
-        begin, end = links.row_start[seat], links.row_start[seat + 1]
-        if begin == end:
+        row, totals, rri_ms = row_of(state.links, seat), books.totals[seat], state.seats[seat]["rri_ms"]
+        if not row.size:
             continue
-        totals, rri_ms = books.totals[seat], state.seats[seat]["rri_ms"]
-        close_row(state, totals, seat, np.int32(now), np.int32(update))
-        close_local_row(state, seat, np.int32(now), np.int32(update))
-        count_outcomes(totals, links.flags[begin:end], links.tally[begin:end], span)
-        if needs_ramps(state):
-            for link in range(begin, end):
-                if links.flags[link] & (IN_RANGE | NEIGHBOUR):
-                    book_ramp(state, seat, np.uint64(link), now)
+        places = state.scratch.blocks[: _find_blocks_that_count(state, row)]
+        _book_ages(state, totals, seat, row, places, i32(now))
+        _count_outcomes(state, totals, row, places, span)
+        for place in places[: places.size * needs_ramps(state)]:
+            for link in range(row.begin + place, row.begin + min(place + LANES, row.size)):
+                book_ramp(state, seat, np.uint64(link), now)
         if state.clock[0]["is_counting"]:
-            _count_by_distance(state, int(totals["packets_dropped"]), begin, end)
+            _count_by_distance(state, int(totals["packets_dropped"]), row.begin, row.begin + row.size)
         totals["present_slots"], totals["busy_cells"] = span, books.busy_cells[seat]
         totals["sensed_cells"] = (pool_slots - totals["transmissions"]) * state.air.sensed_mw.shape[1]
         if rri_ms:
@@ -53,19 +54,50 @@ def close_books(state: State, now: int, pool_slots: int) -> None:
 
 
 @kernel
-def count_outcomes(totals: Any, flags: Array, tally: Array, span: int) -> None:
-    pairs = half_duplex = too_weak = interference = received = np.int32(0)
-    for place in range(flags.size):
-        is_in_range = np.int32(flags[place] & IN_RANGE)
-        counts = np.uint32(tally[place] * is_in_range)
-        pairs = np.int32(pairs + is_in_range)
-        half_duplex = np.int32(half_duplex + _count(counts, HALF_DUPLEX))
-        too_weak = np.int32(too_weak + _count(counts, TOO_WEAK))
-        interference = np.int32(interference + _count(counts, INTERFERENCE))
-        received = np.int32(received + _count(counts, RECEIVED))
-    totals["pair_slots"], totals["dropped"] = int(pairs) * span, pairs * totals["packets_dropped"]
-    totals["half_duplex"], totals["too_weak"] = half_duplex, too_weak
-    totals["interference"], totals["received"] = interference, received
+def _flags(state: State, row: Row, place: int) -> Lanes:
+    return where(in_row(row, place), cast(load(state.links.flags, row.begin + place), i32), 0)
+
+
+@kernel
+def _find_blocks_that_count(state: State, row: Row) -> int:
+    places, count = state.scratch.blocks, 0
+    for place in range(0, row.size, LANES):
+        places[count] = place
+        count += any_of(_flags(state, row, place) & (IN_RANGE | NEIGHBOUR) != 0)
+    return count
+
+
+@kernel
+def _book_ages(state: State, totals: Any, seat: int, row: Row, places: Array, now: Any) -> None:
+    """A sender's true ages and tracking errors up to `now`, and its age as each receiver can measure it."""
+    twice_age_area, error_area, local = spread(f64(0)), spread(f32(0)), state.books.local
+    for place in places:
+        link, flags = row.begin + place, _flags(state, row, place)
+        span, is_neighbour = unbooked(state, link, now), flags & NEIGHBOUR != 0
+        spans = true_spans(state, seat, link, flags, span, now)
+        twice_age_area += spans.twice_age_area
+        error_area += spans.error_area
+        local_area = twice_area(now - load(state.memory.generated, link), where(is_neighbour, span, 0))
+        add_at_receivers(row, place, local[LOCAL_AGE], local_area)
+        add_at_receivers(row, place, local[LOCAL_COUNT], cast(is_neighbour, f64))
+    totals["age_area"] += 0.5 * total(twice_age_area)
+    totals["error_area"] += total(error_area)
+
+
+@kernel
+def _count_outcomes(state: State, totals: Any, row: Row, places: Array, span: int) -> None:
+    pairs = half_duplex = too_weak = interference = received = spread(i32(0))
+    for place in places:
+        is_in_range = _flags(state, row, place) & IN_RANGE != 0
+        tally = where(is_in_range, cast(load(state.links.tally, row.begin + place), i32), 0)
+        pairs += cast(is_in_range, i32)
+        half_duplex += _count(tally, HALF_DUPLEX)
+        too_weak += _count(tally, TOO_WEAK)
+        interference += _count(tally, INTERFERENCE)
+        received += _count(tally, RECEIVED)
+    totals["pair_slots"], totals["dropped"] = int(total(pairs)) * span, total(pairs) * totals["packets_dropped"]
+    totals["half_duplex"], totals["too_weak"] = total(half_duplex), total(too_weak)
+    totals["interference"], totals["received"] = total(interference), total(received)
 
 
 @kernel
@@ -75,13 +107,13 @@ def _count_by_distance(state: State, dropped: int, begin: int, end: int) -> None
         if distance_m[place] < state.constants.max_distance_m:
             counts = state.books.by_distance[np.uint64(distance_m[place] * state.constants.bins_per_m)]
             for outcome in range(DROPPED):
-                counts[outcome] += _count(tally[place], outcome)
+                counts[outcome] += _count(int(tally[place]), outcome)
             counts[DROPPED] += dropped
 
 
 @kernel
-def _count(tally: Any, outcome: int) -> int:
-    return (int(tally) >> (8 * outcome)) & 0xFF
+def _count(tally: Any, outcome: int) -> Any:
+    return (tally >> (8 * outcome)) & 0xFF
 
 
 @compiled

@@ -4,7 +4,7 @@ from typing import Any
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled
-from v2xstack.medium import ages, books, geometry, history, reception, rows, slots
+from v2xstack.medium import books, geometry, history, neighbours, ranges, reception, slots
 
 
 @compiled
@@ -20,14 +20,12 @@ def sample_waiting(box: Any, now: int) -> None:
 @compiled
 def measure(box: Any, pair_distance_m: Array) -> None:
     state = box.content
-    geometry.measure(state.links, state.motion, state.scratch.vectors, state.constants.wrap_m, pair_distance_m)
+    geometry.measure(state.links, state.motion, state.constants.wrap_m, pair_distance_m)
 
 
 @compiled
 def open_books(box: Any, pair_gain: Array) -> int:
-    state = box.content
-    rows.gather(pair_gain, state.links.pair, state.links.gain)
-    return ages.open_books(state)
+    return ranges.open_books(box.content, pair_gain)
 
 
 @compiled
@@ -37,7 +35,7 @@ def close_books(box: Any, now: int, pool_slots: int) -> None:
 
 @compiled
 def list_neighbours(box: Any, seat: int, slot: int, table: Array) -> int:
-    return history.list_neighbours(box.content, seat, slot, table)
+    return neighbours.list_neighbours(box.content, seat, slot, table)
 
 
 @compiled
@@ -63,5 +61,5 @@ def own_slots(box: Any, seat: int, first_slot: int) -> Array:
 
 
 @compiled
-def fade(box: Any, grant: Any, slot: int, receivers: Array, gains: Array) -> None:
-    reception.fade(box.content, grant, slot, receivers, gains)
+def copy_gains(box: Any, grant: Any, slot: int, gains: Array) -> None:
+    reception.copy_gains(box.content, grant, slot, gains)

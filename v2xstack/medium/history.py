@@ -4,11 +4,7 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
-from v2xstack.medium.ages import believed_distance_m, is_neighbour
 from v2xstack.medium.state import OWN_SLOT_MW, State
-
-# Columns that `list_neighbours` fills.
-NEIGHBOUR_COLUMNS = ("seat", "age_slots", "x", "y", "vx", "vy", "rri_ms", "distance_m", "weight")
 
 
 @compiled
@@ -107,24 +103,3 @@ def copy_scis(state: State, seat: int, first_slot: int, stop_slot: int, scis: Ar
             begin -= 1
             scis[begin] = sci
     return begin
-
-
-@kernel
-def list_neighbours(state: State, seat: int, slot: int, table: Array) -> int:
-    """Fill a row of NEIGHBOUR_COLUMNS for each neighbour, and return their number."""
-    links, memory, constants, own = state.links, state.memory, state.constants, state.seats[seat]
-    since_update_s = (slot - state.clock[0]["update_slot"]) * constants.slot_s
-    x_m, y_m = np.float32(own["x"] + own["vx"] * since_update_s), np.float32(own["y"] + own["vy"] * since_update_s)
-    count = 0
-    for outward in range(links.row_start[seat], links.row_start[seat + 1]):
-        link, sender = links.reverse[outward], links.receiver[outward]
-        if memory.heard[link] < slot - constants.memory_slots:
-            continue
-        distance_m = believed_distance_m(memory, link, x_m, y_m, constants, slot)
-        if is_neighbour(memory, link, distance_m, constants, slot):
-            row = table[count]
-            row[0], row[1], row[2], row[3] = sender, slot - memory.generated[link], memory.x[link], memory.y[link]
-            row[4], row[5], row[6] = memory.vx[link], memory.vy[link], memory.rri_ms[link]
-            row[7], row[8] = distance_m, state.seats[sender]["weight"]
-            count += 1
-    return count

@@ -7,10 +7,11 @@ import numpy as np
 
 from v2xstack.core.arrays import Array, from_db, grown
 from v2xstack.core.boxing import Box
-from v2xstack.medium import allocation, books, entries, history, topology
+from v2xstack.medium import allocation, books, entries, topology
 from v2xstack.medium.grants import Grant, GrantTable
+from v2xstack.medium.lanes import LANES, aligned, whole_blocks
+from v2xstack.medium.neighbours import NEIGHBOUR_COLUMNS
 from v2xstack.medium.propagation import Propagation
-from v2xstack.medium.reception import FADED
 from v2xstack.medium.settings import AgeCost, MediumSettings, MetricSettings
 from v2xstack.medium.state import (
     NEIGHBOUR_MEMORY_MS,
@@ -66,17 +67,15 @@ class Medium:
     def neighbours(self, seat: int) -> Array:
         """A row of NEIGHBOUR_COLUMNS for each neighbour of a seat."""
         row_start = self.state.links.row_start
-        table = np.empty((row_start[seat + 1] - row_start[seat], len(history.NEIGHBOUR_COLUMNS)))
+        table = np.empty((row_start[seat + 1] - row_start[seat], len(NEIGHBOUR_COLUMNS)))
         return table[: self._box.call(entries.list_neighbours, seat, self.slot, table)]
 
     def gains_of(self, grant: Any, slot: int) -> tuple[Array, Array]:
         """The receivers of a transmission and its gain at each, with its fast fading."""
         links = self.state.links
-        row = slice(links.row_start[grant["seat"]], links.row_start[grant["seat"] + 1])
-        receivers, gains = links.receiver[row], links.gain[row]
-        if self.state.air.fading.size:
-            self._box.call(entries.fade, grant, slot, receivers, gains)
-            gains = self.state.scratch.vectors[FADED, : gains.size]
+        receivers = links.receiver[links.row_start[grant["seat"]] : links.row_start[grant["seat"] + 1]]
+        gains = np.empty(receivers.size, np.float32)
+        self._box.call(entries.copy_gains, grant, slot, gains)
         return receivers, gains
 
     def local_sums(self, seat: int) -> tuple[float, float, float]:
@@ -105,7 +104,7 @@ class Medium:
         state, missing = self.state, joining - len(self._free_seats)
         if missing <= 0:
             return
-        size = state.seats.size + max(missing, state.seats.size // 8)
+        size = whole_blocks(state.seats.size + max(missing, state.seats.size // 8))
         self._free_seats[:0] = range(size - 1, state.seats.size - 1, -1)
         self.taken, self._stayed = grown(self.taken, size), grown(self._stayed, size)
         self._change(**allocation.with_seats(state, size))
@@ -129,7 +128,7 @@ class Medium:
         if power_slots > (kept := air.sensed_mw.shape[0]):
             self.history_start = max(self.history_start, self.slot - kept)
             past = np.arange(self.history_start, self.slot)
-            sensed_mw = np.zeros((power_slots, *air.sensed_mw.shape[1:]), np.float32)
+            sensed_mw = aligned((power_slots, *air.sensed_mw.shape[1:]), np.float32)
             sensed_mw[past % power_slots] = air.sensed_mw[past % kept]
             self._change(air=air._replace(sensed_mw=sensed_mw))
         if sci_slots > air.sent_slots.shape[1]:
@@ -188,13 +187,13 @@ class Medium:
         self._open_books(self._update_gains(travel_m))
 
     def _update_gains(self, travel_m: Array) -> Array:
-        distance_m = np.empty(self.pairs.key.size - 1, np.float32)
+        distance_m = np.empty(self.pairs.key.size - 1 + LANES, np.float32)
         self._box.call(entries.measure, distance_m)
-        return self.propagation.update(self.pairs, distance_m, self.state.motion[1], travel_m, self.slot)
+        return self.propagation.update(self.pairs, distance_m[:-LANES], self.state.motion[1], travel_m, self.slot)
 
     def _open_books(self, pair_gain: Array) -> None:
         state = self.state
-        for sums in (state.books.totals.view(np.float64), state.books.busy_cells, state.books.local, state.links.tally):
+        for sums in (state.books.totals.view(np.float64), state.books.busy_cells, state.books.local):
             sums.fill(0)
         oldest = self._box.call(entries.open_books, pair_gain)
         needed = max(oldest, _OLDEST_BSM_MS * self.phy.slots_per_ms) + 101 * self.phy.slots_per_ms
@@ -217,7 +216,7 @@ class Medium:
 
     def _relink(self) -> None:
         seats, wrap_m = self.state.seats, float(self.state.constants.wrap_m)
-        if self._linked_at_m is not None and self.state.links.receiver.size == np.count_nonzero(self.taken) ** 2:
+        if self._linked_at_m is not None and self.state.links.row_start[-1] == np.count_nonzero(self.taken) ** 2:
             return
         reach_m, position_m = self.reach_m(), np.stack([seats["x"], seats["y"]])
         if self._linked_at_m is not None and reach_m <= self._linked_reach_m:

@@ -11,6 +11,7 @@ from v2xstack.core.arrays import Array, from_db, read_only
 from v2xstack.core.compiling import compiled, kernel
 from v2xstack.core.streams import stream, stream_key
 from v2xstack.medium import draws
+from v2xstack.medium.lanes import LANES
 from v2xstack.medium.topology import Pairs
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.settings import PhySettings
@@ -97,7 +98,7 @@ class Propagation:
     def update(self, pairs: Pairs, distance_m: Array, y_m: Array, travel_m: Array, slot: int) -> Array:
         """Move the pairs to these distances, bring their shadowing up to date, and return their gains."""
         self.y_m, self.update_slot = y_m, slot
-        channel, gains = self._channel, np.zeros(pairs.key.size, np.float32)
+        channel, gains = self._channel, np.zeros(pairs.key.size + LANES, np.float32)
         salt = stream_key(self.seed, "shadowing", slot)
         for begin in range(0, distance_m.size, _BATCH):
             part = slice(begin, min(begin + _BATCH, distance_m.size))

@@ -6,10 +6,10 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.ages import book_ramp, deliver, needs_ramps
+from v2xstack.medium.delivery import deliver
 from v2xstack.medium.draws import draw, mix
-from v2xstack.medium.prefetch import prefetch
-from v2xstack.medium.rows import find, gather
+from v2xstack.medium.lanes import LANES, cast, load, prefetch, spread, store, where
+from v2xstack.medium.rows import Row, at_receivers, find, in_row, row_of
 from v2xstack.medium.state import (
     CAUSE_BITS,
     DELIVERED,
@@ -25,7 +25,7 @@ from v2xstack.medium.state import (
 )
 
 # Rows of Scratch.vectors.
-SUM, FADED, REQUIRED, ROW_SUM, ROW_FIRST = range(5)
+SUM, FADED, REQUIRED = range(3)
 _FADING_DRAW, _DECODING_DRAW = 1, 2
 
 
@@ -35,79 +35,60 @@ def receive(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
     for index in range(on_air.size):
         grant = state.air.grants[on_air[index]]
         if index == 0 or scratch.sort_keys[index - 1] >> 32 != scratch.sort_keys[index] >> 32:
-            _start_allocation(state, grant, sensed_mw)
-        begin, end = links.row_start[grant["seat"]], links.row_start[grant["seat"] + 1]
-        receivers, gains = links.receiver[begin:end], links.gain[begin:end]
-        if state.air.fading.size:
-            fade(state, grant, slot, receivers, gains)
-            gains = scratch.vectors[FADED][: gains.size]
+            _sum_allocation(grant, sensed_mw, scratch.vectors[SUM])
+        row = faded_row(state, grant, slot)
+        begin, end, outcomes = row.begin, row.begin + row.size, scratch.outcomes[: row.size]
         if state.air.required_sinr.shape[1] > 1:
-            _draw_required_sinr(state, grant, slot, receivers)
-        all_mw, first_mw = scratch.vectors[SUM], sensed_mw[grant["subchannel"]]
-        if gains.size < all_mw.size:
-            gather(all_mw, receivers, scratch.vectors[ROW_SUM])
-            gather(first_mw, receivers, scratch.vectors[ROW_FIRST])
-            all_mw, first_mw = scratch.vectors[ROW_SUM], scratch.vectors[ROW_FIRST]
-        outcomes = scratch.outcomes[: gains.size]
-        scratch.outcome_words[gains.size >> 3] = 0
-        judge(state, grant, gains, all_mw, first_mw, links.tally[begin:end])
+            _draw_required_sinr(state, grant, slot, row.receivers[: row.size])
+        _judge(state, grant, row, sensed_mw[grant["subchannel"]])
         if grant["copies"] > 1:
             _merge_copies(grant, outcomes, links.delivered[begin:end], links.tally[begin:end])
         if state.air.scis.shape[1]:
-            _log_scis(state, grant, slot, receivers, gains, scratch.hits[: find(scratch, gains.size, SCI_DECODED)])
-        hits = scratch.hits[: find(scratch, gains.size, DELIVERED)]
-        if needs_ramps(state):
-            for hit in hits:
-                book_ramp(state, grant["seat"], np.uint64(begin + hit), slot + 1)
-        deliver(state, grant, hits, np.int32(slot + 1), np.int32(state.clock[0]["update_slot"]))
+            _log_scis(
+                state, grant, slot, row.receivers, row.gains, scratch.hits[: find(scratch, row.size, SCI_DECODED)]
+            )
+        deliver(state, grant, row, np.int32(slot + 1))
         if state.clock[0]["keeps_outcomes"]:
-            for place in range(outcomes.size):
+            for place in range(row.size):
                 links.outcome[begin + place] = outcomes[place]
 
 
 @kernel
-def _start_allocation(state: State, grant: Any, sensed_mw: Array) -> None:
-    all_mw, required = state.scratch.vectors[SUM], state.scratch.vectors[REQUIRED]
-    threshold = state.air.required_sinr[grant["width"], 0]
-    for seat in range(all_mw.size):
-        all_mw[seat], required[seat] = 0, threshold
-    for subchannel in range(grant["subchannel"], grant["subchannel"] + grant["width"]):
-        part_mw = sensed_mw[subchannel]
-        for seat in range(all_mw.size):
-            all_mw[seat] += part_mw[seat]
+def _sum_allocation(grant: Any, sensed_mw: Array, all_mw: Array) -> None:
+    first, stop = grant["subchannel"], grant["subchannel"] + grant["width"]
+    for seat in range(0, all_mw.size, LANES):
+        sum_mw = load(sensed_mw[first], seat)
+        for subchannel in range(first + 1, stop):
+            sum_mw += load(sensed_mw[subchannel], seat)
+        store(all_mw, seat, sum_mw)
 
 
 @kernel
-def judge(state: State, grant: Any, gains: Array, all_mw: Array, first_mw: Array, tally: Array) -> None:
-    """The outcome at each receiver, given all power on the allocation and on its first subchannel.
-
-    There is no branch and no division in the loop, so that it is vectorised.
-    """
-    constants, outcomes, required = (
-        state.constants,
-        state.scratch.outcomes,
-        state.scratch.vectors[REQUIRED],
-    )
+def _judge(state: State, grant: Any, row: Row, first_subchannel_mw: Array) -> None:
+    """The outcome at each receiver, into the scratch space and the tally."""
+    constants, vectors, tally = state.constants, state.scratch.vectors, state.links.tally
     power_mw, width = state.seats[grant["seat"]]["power_mw"], np.float32(grant["width"])
     noise_mw, sci_sinr = constants.noise_mw * width, constants.sci_sinr
     floor_mw = max(constants.sensitivity_mw, sci_sinr * noise_mw)
-    counted = np.uint32(0xFFFFFFFF if grant["copies"] == 1 else 0)
-    for place in range(gains.size):
-        signal_mw = gains[place] * power_mw
-        is_deaf = all_mw[place] >= np.float32(OWN_SLOT_MW)
-        is_weak = (signal_mw < floor_mw) | (signal_mw < required[place] * noise_mw)
+    threshold, is_drawn = state.air.required_sinr[grant["width"], 0], state.air.required_sinr.shape[1] > 1
+    counted = np.int32(grant["copies"] == 1)
+    for place in range(0, row.size, LANES):
+        signal_mw = load(row.gains, place) * power_mw
+        all_mw, first_mw = at_receivers(row, place, vectors[SUM]), at_receivers(row, place, first_subchannel_mw)
+        required = load(vectors[REQUIRED], place) if is_drawn else spread(threshold)
+        is_deaf = all_mw >= np.float32(OWN_SLOT_MW)
+        is_audible = (signal_mw >= floor_mw) & ~is_deaf
+        is_strong = is_audible & (signal_mw >= required * noise_mw)
         # The SCI lies in the first subchannel; both sides are scaled up to the whole width.
-        has_sci = (signal_mw >= floor_mw) & (signal_mw >= sci_sinr * (first_mw[place] * width - signal_mw + noise_mw))
-        has_data = has_sci & (signal_mw >= required[place] * (all_mw[place] - signal_mw + noise_mw))
-        is_received = has_data & (not is_weak)
-        count = np.uint32(1 << 8 * RECEIVED) if is_received else np.uint32(1 << 8 * INTERFERENCE)
-        count = np.uint32(1 << 8 * TOO_WEAK) if is_weak else count
-        count = np.uint32(1 << 8 * HALF_DUPLEX) if is_deaf else count
-        tally[place] = np.uint32(tally[place] + np.uint32(count & counted))
-        outcome = np.uint8(RECEIVED | DELIVERED) if is_received else np.uint8(INTERFERENCE)
-        outcome = np.uint8(TOO_WEAK) if is_weak else outcome
-        outcome = np.uint8(outcome | SCI_DECODED) if has_sci else outcome
-        outcomes[place] = np.uint8(HALF_DUPLEX) if is_deaf else outcome
+        has_sci = is_audible & (signal_mw >= sci_sinr * (first_mw * width - signal_mw + noise_mw))
+        is_received = has_sci & is_strong & (signal_mw >= required * (all_mw - signal_mw + noise_mw))
+        cause = where(is_strong, INTERFERENCE, where(is_deaf, HALF_DUPLEX, spread(np.int32(TOO_WEAK))))
+        cause = where(is_received, RECEIVED, cause)
+        outcome = where(is_received, cause | DELIVERED, cause)
+        outcome = where(has_sci, outcome | SCI_DECODED, outcome)
+        is_ours, link = in_row(row, place), row.begin + place
+        store(state.scratch.outcomes, place, where(is_ours, outcome, 0))
+        store(tally, link, load(tally, link) + cast(where(is_ours, counted << (cause << 3), 0), np.uint32))
 
 
 @kernel
@@ -149,11 +130,22 @@ def _transmission_key(state: State, grant: Any, slot: int, purpose: int) -> int:
 
 
 @kernel
-def fade(state: State, grant: Any, slot: int, receivers: Array, gains: Array) -> None:
-    """This transmission's gains with fast fading, into the FADED vector."""
-    key, faded = _transmission_key(state, grant, slot, _FADING_DRAW), state.scratch.vectors[FADED]
-    for place in range(gains.size):
-        faded[place] = gains[place] * draw(state.air.fading, key ^ state.seats[receivers[place]]["key"])
+def faded_row(state: State, grant: Any, slot: int) -> Row:
+    """The sender's row, with this transmission's fast fading in its gains."""
+    row, faded = row_of(state.links, grant["seat"]), state.scratch.vectors[FADED]
+    if not state.air.fading.size:
+        return row
+    key = _transmission_key(state, grant, slot, _FADING_DRAW)
+    for place in range(row.size):
+        faded[place] = row.gains[place] * draw(state.air.fading, key ^ state.seats[row.receivers[place]]["key"])
+    return Row(row.begin, row.size, row.receivers, faded, row.first_receiver)
+
+
+@kernel
+def copy_gains(state: State, grant: Any, slot: int, gains: Array) -> None:
+    row = faded_row(state, grant, slot)
+    for place in range(row.size):
+        gains[place] = row.gains[place]
 
 
 @kernel

@@ -6,8 +6,9 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.reception import FADED, SUM, fade, receive
-from v2xstack.medium.rows import prefetch_row
+from v2xstack.medium.lanes import LANES, cast, load, spread, store
+from v2xstack.medium.reception import SUM, faded_row, receive
+from v2xstack.medium.rows import add_at_receivers, prefetch_row, row_of
 from v2xstack.medium.state import NO_SLOT, OWN_SLOT_MW, State
 
 
@@ -21,8 +22,8 @@ def run_slots(state: State, start: int, stop: int) -> None:
         for row in on_air:
             for subchannel in range(sensed_mw.shape[0]):
                 sensed_mw[subchannel, air.grants[row]["seat"]] = OWN_SLOT_MW
-        for subchannel in range(sensed_mw.shape[0]):
-            count_busy(sensed_mw[subchannel], state.constants.busy_mw, state.books.busy_cells)
+        if on_air.size:
+            _count_busy(sensed_mw, state.constants.busy_mw, state.books.busy_cells)
         receive(state, on_air, slot, sensed_mw)
         for row in on_air:
             _move_on(state, row)
@@ -74,25 +75,19 @@ def _radiate(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
     _clear(sum_mw)
     for index in range(on_air.size):
         grant = state.air.grants[on_air[index]]
-        begin, end = links.row_start[grant["seat"]], links.row_start[grant["seat"] + 1]
-        receivers, gains = links.receiver[begin:end], links.gain[begin:end]
-        power_mw = state.seats[grant["seat"]]["power_mw"]
-        prefetch_row(links, links.tally, grant["seat"])
-        if gains.size < sum_mw.size and index + 1 < on_air.size:
-            prefetch_row(links, links.gain, state.air.grants[on_air[index + 1]]["seat"])
-            prefetch_row(links, links.receiver, state.air.grants[on_air[index + 1]]["seat"])
-        if state.air.fading.size:
-            fade(state, grant, slot, receivers, gains)
-            gains = state.scratch.vectors[FADED][: gains.size]
-        if gains.size == sum_mw.size:
-            add_scaled(sum_mw, gains, power_mw)
-        else:
-            for place in range(gains.size):
-                sum_mw[receivers[place]] += gains[place] * power_mw
+        row, power_mw = faded_row(state, grant, slot), state.seats[grant["seat"]]["power_mw"]
+        prefetch_row(row, links.tally)
+        if index + 1 < on_air.size:
+            following = row_of(links, state.air.grants[on_air[index + 1]]["seat"])
+            prefetch_row(following, links.gain)
+            if following.first_receiver < 0:
+                prefetch_row(following, links.receiver)
+        for place in range(0, row.size, LANES):
+            add_at_receivers(row, place, sum_mw, load(row.gains, place) * power_mw)
         if index + 1 == on_air.size or sort_keys[index + 1] >> 32 != sort_keys[index] >> 32:
             shares = state.air.power_shares[grant["subchannel"], grant["width"]]
             for subchannel in range(shares.size):
-                add_scaled(sensed_mw[subchannel], sum_mw, shares[subchannel])
+                _add_scaled(sensed_mw[subchannel], sum_mw, shares[subchannel])
             _clear(sum_mw)
 
 
@@ -116,18 +111,22 @@ def _move_on(state: State, row: int) -> None:
 
 
 @kernel
-def _clear(values: Array) -> None:
-    for index in range(values.size):
-        values[index] = 0
+def _clear(per_seat: Array) -> None:
+    for seat in range(0, per_seat.size, LANES):
+        store(per_seat, seat, spread(np.float32(0)))
 
 
 @kernel
-def add_scaled(total: Array, values: Array, scale: float) -> None:
-    for index in range(total.size):
-        total[index] += values[index] * scale
+def _add_scaled(per_seat: Array, values: Array, scale: float) -> None:
+    for seat in range(0, per_seat.size, LANES):
+        store(per_seat, seat, load(per_seat, seat) + load(values, seat) * scale)
 
 
 @kernel
-def count_busy(sensed_mw: Array, busy_mw: np.float32, busy_cells: Array) -> None:
-    for seat in range(sensed_mw.size):
-        busy_cells[seat] += (sensed_mw[seat] > busy_mw) & (sensed_mw[seat] < np.float32(OWN_SLOT_MW))
+def _count_busy(sensed_mw: Array, busy_mw: np.float32, busy_cells: Array) -> None:
+    for seat in range(0, busy_cells.size, LANES):
+        cells = load(busy_cells, seat)
+        for subchannel in range(sensed_mw.shape[0]):
+            power_mw = load(sensed_mw[subchannel], seat)
+            cells += cast((power_mw > busy_mw) & (power_mw < np.float32(OWN_SLOT_MW)), np.int32)
+        store(busy_cells, seat, cells)

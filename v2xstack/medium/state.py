@@ -33,7 +33,6 @@ NO_SLOT = -1
 LONG_AGO = -(2**30)
 MAX_PACKETS_IN_FLIGHT = 32  # bits in LinkTable.delivered
 OWN_SLOT_MW = 1e10  # marks the sensed power of a slot in which the node was sending
-LANES = 16  # tables that are padded to a multiple of this leave no remainder after a vector loop
 QUANTILES = 8192  # entries in a table that a hash draws from
 
 
@@ -88,10 +87,14 @@ class Constants(NamedTuple):
 
 
 class LinkTable(NamedTuple):
-    """Links in compressed rows. A row is sorted by receiver and includes the sender itself."""
+    """Links in compressed rows. A row is sorted by receiver and includes the sender itself.
+
+    Columns by link, here and in `Memory`, end with a spare block of lanes. Seats come in whole blocks.
+    """
 
     row_start: Array  # (seats + 1,)
     own: Array  # (seats,): the link from a seat to itself
+    first_receiver: Array  # (seats,): if the row is one of consecutive seats, or else -1
     receiver: Array
     reverse: Array  # the link in the other direction
     pair: Array  # a seat's link to itself has the spare pair at the end
@@ -143,29 +146,16 @@ class Books(NamedTuple):
     cost_integrals: Array  # (cost, age in slots)
 
 
-class Replaced(NamedTuple):
-    """What the receivers of one BSM knew before it."""
-
-    flags: Array
-    heard: Array
-    born: Array
-    x: Array
-    y: Array
-    vx: Array
-    vy: Array
-
-
 class Scratch(NamedTuple):
     """Working space, so that the slot loop allocates nothing."""
 
     on_air: Array  # grant rows
     sort_keys: Array
-    vectors: Array  # (5, seats)
-    sums: Array  # (2, seats), double precision
-    outcomes: Array  # bytes, padded to whole words
+    vectors: Array  # (3, seats)
+    outcomes: Array  # bytes
     outcome_words: Array  # the same memory, eight at a time
-    hits: Array
-    replaced: Replaced
+    hits: Array  # places in a row
+    blocks: Array  # the first places of blocks in a row
 
 
 class State(NamedTuple):

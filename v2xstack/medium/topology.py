@@ -8,7 +8,7 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled
 from v2xstack.core.errors import SettingError
 from v2xstack.medium.draws import mix
-from v2xstack.medium.geometry import shortest
+from v2xstack.medium.lanes import LANES, aligned
 from v2xstack.medium.state import LONG_AGO, SEAT, LinkTable, Memory
 
 MAX_LINKS = 120_000_000  # about 10 GB
@@ -68,7 +68,7 @@ def relink(seats: Array, taken: Array, stayed: Array, radius_m: float, wrap_m: f
     `old` is emptied column by column, so that the two tables are never whole at once.
     """
     row_start, receiver = _rows(seats, taken, radius_m, wrap_m)
-    pair_count = (receiver.size - int(taken.sum())) // 2
+    pair_count = (int(row_start[-1]) - int(taken.sum())) // 2
     own, (reverse, pair) = np.zeros(seats.size, np.int64), (np.zeros_like(receiver) for _ in range(2))
     first, second, key = (np.zeros(pair_count + 1, np.uint32) for _ in range(3))
     pairs = Pairs(first, second, key, np.full(key.size, _NEW, np.float32), np.zeros(key.size, np.float32))
@@ -80,14 +80,14 @@ def relink(seats: Array, taken: Array, stayed: Array, radius_m: float, wrap_m: f
     fresh = {}
     for index, (name, blank) in enumerate(_CARRIED.items()):
         # The columns are staggered within a page, so that one link's fields do not share a cache set.
-        fresh[name] = np.empty(receiver.size + 80 * index, blank.dtype)[80 * index :]
+        fresh[name] = aligned(receiver.size, blank.dtype, skipped_lines=5 * index)
         _carry(old.pop(name, fresh[name]), origin, fresh[name], blank)
     links = LinkTable(
-        *(row_start, own, receiver, reverse, pair),
-        gain=np.zeros(receiver.size, np.float32),
-        distance_m=np.zeros(receiver.size, np.float32),
+        *(row_start, own, _first_receivers(row_start, receiver), receiver, reverse, pair),
+        gain=aligned(receiver.size, np.float32),
+        distance_m=aligned(receiver.size, np.float32),
         flags=fresh.pop("flags"),
-        tally=np.zeros(receiver.size, np.uint32),
+        tally=aligned(receiver.size, np.uint32, skipped_lines=61),
         delivered=fresh.pop("delivered"),
         outcome=np.zeros(receiver.size, np.uint8),
     )
@@ -104,9 +104,14 @@ def _rows(seats: Array, taken: Array, radius_m: float, wrap_m: float) -> tuple[A
             f"{taken.sum():,} nodes have over {MAX_LINKS:,} links within radio reach, which is the limit; "
             "use fewer nodes, or a lower medium.cutoff_db with medium.exact = false"
         )
-    receiver = np.zeros(row_start[-1], np.uint32)
+    receiver = aligned(row_start[-1] + LANES, np.uint32)
     _scan(cells, seats, radius_m, wrap_m, row_start[:-1].copy(), receiver)
     return row_start, receiver
+
+
+def _first_receivers(row_start: Array, receiver: Array) -> Array:
+    first, last = receiver[row_start[:-1]].astype(np.int64), receiver[row_start[1:] - 1]
+    return np.where(last - first + 1 == np.diff(row_start), first, -1)
 
 
 def _sort_into_cells(seats: Array, taken: Array, radius_m: float, wrap_m: float) -> _Cells:
@@ -140,8 +145,8 @@ def _scan(cells: _Cells, seats: Array, radius_m: float, wrap_m: float, cursor: A
             begin = cells.start[column_start + max(row - 1, 0)]
             end = cells.start[column_start + min(row + 2, cells.rows)]
             for index in range(begin, end):
-                dx = shortest(cells.x[index] - seats[seat]["x"], wrap_m)
-                dy = cells.y[index] - seats[seat]["y"]
+                dx, dy = abs(cells.x[index] - seats[seat]["x"]), cells.y[index] - seats[seat]["y"]
+                dx = min(dx, abs(wrap_m - dx))
                 if dx * dx + dy * dy <= radius_m * radius_m:
                     other = cells.seat[index]
                     if receiver.size:

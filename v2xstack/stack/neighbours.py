@@ -5,7 +5,7 @@ from typing import NamedTuple, overload
 
 from v2xstack.core.arrays import Array, read_only
 from v2xstack.core.events import NodeId
-from v2xstack.medium.history import NEIGHBOUR_COLUMNS
+from v2xstack.medium.neighbours import NEIGHBOUR_COLUMNS
 from v2xstack.stack.context import Context
 
 

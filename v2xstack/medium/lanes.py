@@ -1,0 +1,97 @@
+"""Arithmetic on 16 links at once.
+
+Compiled, `Lanes` is one vector in the processor's registers (see `lanes_llvm`); with the JIT off it is a numpy
+array, and the bodies here say what each function means. Operators work lane by lane, on two values of one type
+or on one and a scalar. The compiler would not vectorise these loops by itself: they skip blocks and write
+under masks.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from v2xstack.core.arrays import Array
+from v2xstack.medium import lanes_llvm as llvm
+from v2xstack.medium.lanes_llvm import native
+
+Lanes: TypeAlias = Any
+LANES = llvm.LANES
+_CACHE_LINE_BYTES = 64
+
+
+@native(llvm.load)
+def load(array: Array, start: Any) -> Lanes:
+    """All 16 items must lie in the array, so arrays are padded."""
+    return array[start : start + LANES].reshape(LANES).copy()
+
+
+@native(llvm.store)
+def store(array: Array, start: Any, values: Lanes) -> None:
+    array[start : start + LANES] = values
+
+
+@native(llvm.take)
+def take(array: Array, indices: Lanes) -> Lanes:
+    return array[indices]
+
+
+@native(llvm.spread)
+def spread(value: Any) -> Lanes:
+    return np.full(LANES, value)
+
+
+@native(llvm.first_lanes)
+def first_lanes(count: Any) -> Lanes:
+    return np.arange(LANES) < count
+
+
+@native(llvm.cast)
+def cast(values: Lanes, kind: Any) -> Lanes:
+    return values.astype(kind)
+
+
+@native(llvm.where)
+def where(mask: Lanes, chosen: Any, otherwise: Any) -> Lanes:
+    """One of the two may be a scalar."""
+    return np.where(mask, chosen, otherwise)
+
+
+@native(llvm.sqrt)
+def sqrt(values: Lanes) -> Lanes:
+    return np.sqrt(values)
+
+
+@native(llvm.lane)
+def lane(values: Lanes, index: Any) -> Any:
+    return values[index]
+
+
+@native(llvm.any_of)
+def any_of(mask: Lanes) -> bool:
+    return bool(mask.any())
+
+
+@native(llvm.total)
+def total(values: Lanes) -> Any:
+    """Summed by halves, so that rounding is the same on every processor."""
+    while values.size > 1:
+        values = values[: values.size // 2] + values[values.size // 2 :]
+    return values[0]
+
+
+@native(llvm.prefetch)
+def prefetch(array: Array, index: Any) -> None:
+    """Ask the processor to fetch an item, so that many cache misses overlap. It changes no result."""
+
+
+def whole_blocks(size: int) -> int:
+    return -(-size // LANES) * LANES
+
+
+def aligned(shape: int | tuple[int, ...], kind: Any, skipped_lines: int = 0) -> Array:
+    """Zeros that start on a cache line: a block that straddles two is slower."""
+    size_bytes = int(np.prod(shape)) * np.dtype(kind).itemsize
+    memory = np.zeros(size_bytes + (skipped_lines + 1) * _CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE_BYTES + skipped_lines * _CACHE_LINE_BYTES
+    zeros: Array = memory[start : start + size_bytes].view(kind)
+    return zeros.reshape(shape)

@@ -1,0 +1,72 @@
+"""The start of an update: each link's gain, and which links count until the next one."""
+
+from typing import Any
+
+import numpy as np
+
+from v2xstack.core.arrays import Array
+from v2xstack.core.compiling import kernel
+from v2xstack.medium.ages import Belief, believed_distance_m, is_remembered
+from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane, load, spread, store, take, where
+from v2xstack.medium.rows import Row, at_receivers, in_row, put, row_of
+from v2xstack.medium.state import HEARD_IN_RANGE, IN_RANGE, NEIGHBOUR, SILENT, LinkTable, State
+
+i32 = np.int32
+
+
+@kernel
+def open_books(state: State, pair_gain: Array) -> int:
+    """Returns the oldest age of a link in range."""
+    now = i32(state.clock[0]["update_slot"])
+    earliest = spread(now)
+    for seat in range(state.seats.size):
+        row = row_of(state.links, seat)
+        if row.size:
+            _copy_gains(state.links, seat, row, pair_gain)
+        for place in range(0, row.size, LANES):
+            born = _open_block(state, seat, row, place, now)
+            earliest = where(born < earliest, born, earliest)
+    oldest = 0
+    for index in range(LANES):
+        oldest = max(oldest, int(now - lane(earliest, index)))
+    return oldest
+
+
+@kernel
+def _copy_gains(links: LinkTable, seat: int, row: Row, pair_gain: Array) -> None:
+    """Each block spills over into links that are written later."""
+    own = links.own[seat]
+    for link in range(row.begin, own + 1, LANES):
+        store(links.gain, link, take(pair_gain, load(links.pair, link)))
+    first_pair = int(links.pair[own + 1])
+    for link in range(own + 1, row.begin + row.size, LANES):
+        store(links.gain, link, load(pair_gain, first_pair + link - own - 1))
+
+
+@kernel
+def _open_block(state: State, seat: int, row: Row, place: int, now: Any) -> Lanes:
+    """Set a block's flags. Returns when each age was born, or `now` for a link out of range."""
+    links, memory, constants, link = state.links, state.memory, state.constants, row.begin + place
+    is_ours, before, heard = in_row(row, place), cast(load(links.flags, link), i32), load(memory.heard, link)
+    is_in_range = is_ours & (load(links.distance_m, link) < constants.range_m)
+    is_known = is_ours & is_remembered(heard, constants, now)
+    store(links.tally, link, spread(np.uint32(0)))
+    flags, born = where(is_in_range, before & (IN_RANGE | SILENT | HEARD_IN_RANGE), 0), spread(now)
+    if any_of(is_in_range | is_known):
+        is_entering = is_in_range & (flags == 0)
+        if any_of(is_entering):
+            is_silent = is_entering & (heard < i32(now - constants.grace_slots))
+            flags = flags | cast(is_entering, i32) * IN_RANGE | cast(is_silent, i32) * SILENT
+            put(memory.entered, link, is_entering, now)
+            put(memory.entry_x, link, is_entering, state.motion[0, seat])
+            put(memory.entry_y, link, is_entering, state.motion[1, seat])
+        generated = load(memory.generated, link)
+        born = where(is_in_range, where(flags & SILENT != 0, load(memory.entered, link), generated), now)
+        belief = Belief(
+            generated, load(memory.x, link), load(memory.y, link), load(memory.vx, link), load(memory.vy, link)
+        )
+        x_m, y_m = at_receivers(row, place, state.motion[0]), at_receivers(row, place, state.motion[1])
+        is_near = believed_distance_m(belief, x_m, y_m, constants, now) < constants.range_m
+        flags = flags | cast(is_known & is_near, i32) * NEIGHBOUR
+    store(links.flags, link, where(is_ours, flags, before))
+    return born
