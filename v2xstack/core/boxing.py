@@ -20,6 +20,7 @@ class _Proxy(structref.StructRefProxy):  # type: ignore[misc]
 
 
 structref.define_proxy(_Proxy, _BoxType, ["content"])
+_box_types: dict[type, Any] = {}
 
 
 @compiled
@@ -27,17 +28,31 @@ def _pack(content: Any) -> Any:
     return _Proxy(content)
 
 
-class Box:
-    """Holds `content` as compiled code sees it, so that nothing is converted again at each call."""
+def boxed(content: Any) -> Any:
+    """`content` as compiled code sees it, in `.content`, so that nothing is converted again at each call."""
+    if not is_compiled():
+        return types.SimpleNamespace(content=content)
+    box = _pack(content)
+    if _box_types.setdefault(type(content), box._numba_type_) != box._numba_type_:
+        raise TypeError(f"the types in a {type(content).__name__} have changed, which a `MachineCode` would not notice")
+    return box
 
-    def __init__(self, content: Any) -> None:
-        self._packed = _pack(content) if is_compiled() else types.SimpleNamespace(content=content)
-        self._machine_code: dict[Callable[..., Any], Callable[..., Any]] = {}
 
-    def call(self, function: Any, *arguments: Any) -> Any:
-        """`function(box, *arguments)`. Types are looked at in the first call alone, and must not change."""
-        code = self._machine_code.get(function)
-        if code is None:
-            signature = tuple(map(numba.typeof, (self._packed, *arguments))) if is_compiled() else None
-            code = self._machine_code[function] = function.compile(signature) if signature else function
-        return code(self._packed, *arguments)
+class MachineCode:
+    """A module's compiled functions, without numba's dispatch.
+
+    Types are looked at in a function's first call alone, and must not change.
+    """
+
+    def __init__(self, module: types.ModuleType) -> None:
+        self._module = module
+
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        function = getattr(self._module, name)
+
+        def first_call(*arguments: Any) -> Any:
+            code = function.compile(tuple(map(numba.typeof, arguments))) if is_compiled() else function
+            setattr(self, name, code)
+            return code(*arguments)
+
+        return first_call

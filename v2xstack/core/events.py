@@ -30,7 +30,7 @@ EVENTS: dict[str, tuple[Level, str]] = {
 
 
 class Subscription:
-    """One listener with its filters. Its structlog logger is its own: the host's set-up is untouched."""
+    """One listener with its filters, and its own chain of structlog processors: the host's set-up is untouched."""
 
     def __init__(
         self,
@@ -43,21 +43,28 @@ class Subscription:
         to_s: float = math.inf,
         processors: Sequence[Callable[..., Any]] = (),
     ) -> None:
-        import structlog
+        from structlog import DropEvent
 
         if not from_s < to_s:
             raise SettingError(f"from_s = {from_s} must be before to_s = {to_s}")
         self.events = _chosen_events(level, events)
         self.nodes = None if nodes is None else {str(node) for node in several(nodes)}
         self.from_s, self.to_s = from_s, to_s
-        chain = [*processors, _as_one_argument]
-        self.log = structlog.BoundLogger(_Sink(callback), chain, {}).info
+        self._callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
 
-    def accepts(self, event: str, record: Record) -> bool:
-        if event not in self.events or not self.from_s <= record["time_s"] <= self.to_s:
-            return False
+    def offer(self, record: Record) -> None:
+        """The chain is run here, since a bound logger would copy each record four times."""
+        if record["event"] not in self.events or not self.from_s <= record["time_s"] <= self.to_s:
+            return
         nodes = self.nodes
-        return nodes is None or str(record["node"]) in nodes or str(record.get("sender")) in nodes
+        if nodes is not None and str(record["node"]) not in nodes and str(record.get("sender")) not in nodes:
+            return
+        try:
+            for processor in self._processors:
+                record = processor(None, "info", record)
+        except self._dropped:
+            return
+        self._callback(record)
 
 
 class EventHub:
@@ -86,19 +93,16 @@ class EventHub:
         return [s for s in self.subscriptions if event in s.events and s.from_s <= to_s and from_s <= s.to_s]
 
     def emit(self, event: str, node: NodeId, **fields: Any) -> None:
-        record = {"event": event, "time_s": self.now_s, "node": node, "layer": EVENTS[event][1], **fields}
+        self.publish(self.record(event, node) | fields)
+
+    def record(self, event: str, node: NodeId) -> Record:
+        """The keys that every event has."""
+        return {"event": event, "time_s": self._scheduler.now_us / 1e6, "node": node, "layer": EVENTS[event][1]}
+
+    def publish(self, record: Record) -> None:
+        is_shared = len(self.subscriptions) > 1
         for subscription in self.subscriptions:
-            if subscription.accepts(event, record):
-                subscription.log(**record)
-
-
-class _Sink:
-    def __init__(self, callback: Callable[[Any], object]) -> None:
-        self.info = callback
-
-
-def _as_one_argument(_logger: Any, _method: str, record: Any) -> Any:
-    return (record,), {}
+            subscription.offer(record.copy() if is_shared else record)
 
 
 def several(items: Any) -> Iterable[Any]:

@@ -19,6 +19,9 @@ _SPEC = re.compile(r"(?P<name>[^=]+?\.py:\w+|[^:]+)(?::(?P<arguments>.*))?", re.
 REQUIRED = inspect.Parameter.empty
 
 
+_PLAIN_TYPES = frozenset({int, str, bool, type(None)})
+
+
 class Model:
     """What all plugins share. The arguments of `__init__` are the model's parameters."""
 
@@ -245,6 +248,8 @@ def spec_text(model: Model) -> str:
 
 def plain(value: Any) -> Any:
     """`value` as data that JSON can hold."""
+    if type(value) in _PLAIN_TYPES or (type(value) is float and math.isfinite(value)):
+        return value
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, tuple | list):

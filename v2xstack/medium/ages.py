@@ -9,8 +9,9 @@ import numpy as np
 
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.geometry import length_m
-from v2xstack.medium.lanes import Lanes, any_of, cast, load, spread, where
-from v2xstack.medium.state import IN_RANGE, LOCAL_COST, LOCAL_WEIGHT, NEIGHBOUR, SILENT, Constants, State
+from v2xstack.medium.lanes import Lanes, any_of, cast, lane, lane_numbers, load, spread, where
+from v2xstack.medium.rows import Row, add_at_receivers, append
+from v2xstack.medium.state import IN_RANGE, LOCAL_AGE, LOCAL_COST, LOCAL_WEIGHT, NEIGHBOUR, SILENT, Constants, State
 
 f32, f64, i32 = np.float32, np.float64, np.int32
 
@@ -91,26 +92,40 @@ def true_spans(state: State, seat: int, link: int, flags: Lanes, span: Lanes, no
 
 
 @kernel
-def book_ramp(state: State, seat: int, link: Any, now: int) -> None:
-    """Add a link's span to what needs a table: the spread of ages, and the receiver's local cost."""
-    books, memory, flags, clock = state.books, state.memory, int(state.links.flags[link]), state.clock[0]
-    since, weight = max(int(memory.heard[link]), clock["update_slot"]), state.seats[seat]["weight"]
-    if flags & IN_RANGE and clock["is_counting"]:
-        born = int(memory.entered[link] if flags & SILENT else memory.generated[link])
-        start, end = books.age_edges[np.uint64(since - born)], books.age_edges[np.uint64(now - born)]
-        start[0] += 1.0
-        start[1] += weight
-        end[0] -= 1.0
-        end[1] -= weight
-    if books.cost_integrals.size and flags & NEIGHBOUR:
-        receiver, known = state.links.receiver[link], int(memory.generated[link])
-        if state.seats[receiver]["cost"] >= 0:
-            integral = books.cost_integrals[state.seats[receiver]["cost"]]
-            area = integral[min(now - known, integral.size - 1)] - integral[min(since - known, integral.size - 1)]
-            books.local[LOCAL_COST, receiver] += weight * area
-            books.local[LOCAL_WEIGHT, receiver] += weight * (now - since)
+def note_ramps(state: State, count: int, flags: Lanes, spans: Spans, span: Lanes) -> int:
+    """While statistics run, add a block's ramps of age to the `count` in the scratch space."""
+    if not state.clock[0]["is_counting"]:
+        return count
+    append(state.scratch.ramps[0], count, flags & IN_RANGE != 0, spans.age - span)
+    return append(state.scratch.ramps[1], count, flags & IN_RANGE != 0, spans.age)
 
 
 @kernel
-def needs_ramps(state: State) -> bool:
-    return bool(state.clock[0]["is_counting"] or state.books.cost_integrals.size)
+def book_ramps(state: State, seat: int, count: int) -> None:
+    """Add one sender's noted ramps to the spread of ages."""
+    edges, weight = state.books.age_edges, state.seats[seat]["weight"]
+    first_ages, last_ages = state.scratch.ramps[0], state.scratch.ramps[1]
+    for index in range(count):
+        start, end = first_ages[index], last_ages[index]
+        edges[start, 0] += 1.0
+        edges[start, 1] += weight
+        edges[end, 0] -= 1.0
+        edges[end, 1] -= weight
+
+
+@kernel
+def book_local(state: State, seat: int, row: Row, place: int, flags: Lanes, span: Lanes, now: Any) -> None:
+    """Book a block's spans as the receivers themselves can measure them, if `flags` make them neighbours."""
+    books, is_neighbour = state.books, flags & NEIGHBOUR != 0
+    age = now - load(state.memory.generated, row.begin + place)
+    add_at_receivers(row, place, books.local[LOCAL_AGE], twice_area(age, where(is_neighbour, span, 0)))
+    if not books.cost_integrals.size:
+        return
+    hits, weight = state.scratch.hits, state.seats[seat]["weight"]
+    for index in hits[: append(hits, 0, is_neighbour, lane_numbers())]:
+        receiver, last_age = row.receivers[place + index], int(lane(age, index))
+        if state.seats[receiver]["cost"] >= 0:
+            integral, slots = books.cost_integrals[state.seats[receiver]["cost"]], int(lane(span, index))
+            area = integral[min(last_age, integral.size - 1)] - integral[min(last_age - slots, integral.size - 1)]
+            books.local[LOCAL_COST, receiver] += weight * area
+            books.local[LOCAL_WEIGHT, receiver] += weight * slots

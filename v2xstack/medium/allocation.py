@@ -41,6 +41,7 @@ def empty_state(phy: PhySettings, error_model: ErrorModel, metrics: MetricSettin
         power_shares(phy),
         _required_sinr(error_model, phy),
         fading,
+        np.array([bit == "1" for bit in phy.pool_bitmap]),
         np.zeros((100 * phy.slots_per_ms, phy.subchannel_count, 0), np.float32),
         np.zeros((0, 0), SCI),
         np.zeros((0, 0), np.int32),
@@ -55,7 +56,7 @@ def empty_state(phy: PhySettings, error_model: ErrorModel, metrics: MetricSettin
         np.zeros((0, 0)),
     )
     constants, seats, motion = _constants(phy, metrics, seed), np.zeros(0, SEAT), np.zeros((4, 0), np.float32)
-    return State(constants, np.zeros(1, CLOCK), seats, motion, links, memory, air, sums, scratch(0, 0))
+    return State(constants, np.zeros(1, CLOCK), seats, motion, links, memory, air, sums, scratch(air))
 
 
 def with_seats(state: State, size: int) -> dict[str, Any]:
@@ -74,7 +75,6 @@ def with_seats(state: State, size: int) -> dict[str, Any]:
             busy_cells=_widened(sums.busy_cells, size),
             local=_widened(sums.local, size),
         ),
-        "scratch": scratch(size, air.grants.size),
     }
 
 
@@ -122,14 +122,15 @@ def _required_sinr(model: ErrorModel, phy: PhySettings) -> Array:
     return np.ascontiguousarray(10 ** (required_db / 10), np.float32)
 
 
-def scratch(seat_count: int, grant_count: int) -> Scratch:
-    outcomes = aligned(seat_count, np.uint8)
+def scratch(air: Air) -> Scratch:
+    slots, subchannels, seats = air.sensed_mw.shape
     return Scratch(
-        on_air=np.zeros(grant_count, np.uint32),
-        sort_keys=np.zeros(grant_count, np.int64),
-        vectors=aligned((3, seat_count), np.float32),
-        outcomes=outcomes,
-        outcome_words=outcomes.view(np.int64),
-        hits=np.zeros(seat_count + LANES, np.uint32),
-        blocks=np.zeros(seat_count + 1, np.int64),
+        on_air=np.zeros(air.grants.size + 1, np.uint32),
+        sort_keys=np.zeros(air.grants.size, np.int64),
+        vectors=aligned((3, seats), np.float32),
+        outcomes=aligned(seats, np.uint8),
+        hits=np.zeros(seats + LANES, np.uint32),
+        ramps=np.zeros((2, seats + 1), np.uint32),
+        window_mw=np.zeros((slots, subchannels), np.float32),
+        blocks=np.zeros(seats + 1, np.int64),
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
-from v2xstack.medium.ages import book_ramp, needs_ramps, true_spans, twice_area, unbooked
+from v2xstack.medium.ages import book_local, book_ramps, note_ramps, true_spans, unbooked
 from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, load, spread, total, where
 from v2xstack.medium.rows import Row, add_at_receivers, in_row, row_of
 from v2xstack.medium.state import (
@@ -41,9 +41,6 @@ def close_books(state: State, now: int, pool_slots: int) -> None:
         places = state.scratch.blocks[: _find_blocks_that_count(state, row)]
         _book_ages(state, totals, seat, row, places, i32(now))
         _count_outcomes(state, totals, row, places, span)
-        for place in places[: places.size * needs_ramps(state)]:
-            for link in range(row.begin + place, row.begin + min(place + LANES, row.size)):
-                book_ramp(state, seat, np.uint64(link), now)
         if state.clock[0]["is_counting"]:
             _count_by_distance(state, int(totals["packets_dropped"]), row.begin, row.begin + row.size)
         totals["present_slots"], totals["busy_cells"] = span, books.busy_cells[seat]
@@ -70,16 +67,17 @@ def _find_blocks_that_count(state: State, row: Row) -> int:
 @kernel
 def _book_ages(state: State, totals: Any, seat: int, row: Row, places: Array, now: Any) -> None:
     """A sender's true ages and tracking errors up to `now`, and its age as each receiver can measure it."""
-    twice_age_area, error_area, local = spread(f64(0)), spread(f32(0)), state.books.local
+    twice_age_area, error_area, ramps = spread(f64(0)), spread(f32(0)), 0
     for place in places:
         link, flags = row.begin + place, _flags(state, row, place)
-        span, is_neighbour = unbooked(state, link, now), flags & NEIGHBOUR != 0
+        span = unbooked(state, link, now)
         spans = true_spans(state, seat, link, flags, span, now)
         twice_age_area += spans.twice_age_area
         error_area += spans.error_area
-        local_area = twice_area(now - load(state.memory.generated, link), where(is_neighbour, span, 0))
-        add_at_receivers(row, place, local[LOCAL_AGE], local_area)
-        add_at_receivers(row, place, local[LOCAL_COUNT], cast(is_neighbour, f64))
+        ramps = note_ramps(state, ramps, flags, spans, span)
+        book_local(state, seat, row, place, flags, span, now)
+        add_at_receivers(row, place, state.books.local[LOCAL_COUNT], cast(flags & NEIGHBOUR != 0, f64))
+    book_ramps(state, seat, ramps)
     totals["age_area"] += 0.5 * total(twice_age_area)
     totals["error_area"] += total(error_area)
 

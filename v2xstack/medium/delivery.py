@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.ages import book_ramp, needs_ramps, true_spans, twice_area, unbooked
+from v2xstack.medium.ages import book_local, book_ramps, note_ramps, true_spans, unbooked
 from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, load, prefetch, spread, store, total, where
-from v2xstack.medium.rows import Row, add_at_receivers, find, put
-from v2xstack.medium.state import DELIVERED, HEARD_IN_RANGE, IN_RANGE, LOCAL_AGE, NEIGHBOUR, SILENT, Memory, State
+from v2xstack.medium.rows import Row, put
+from v2xstack.medium.state import DELIVERED, HEARD_IN_RANGE, IN_RANGE, SILENT, Memory, State
 
 f32, f64, i32 = np.float32, np.float64, np.int32
 
@@ -17,13 +17,10 @@ f32, f64, i32 = np.float32, np.float64, np.int32
 def deliver(state: State, grant: Any, row: Row, now: Any) -> None:
     """To the receivers whose outcome in the scratch space is DELIVERED."""
     links, memory, seat = state.links, state.memory, grant["seat"]
-    if needs_ramps(state):
-        for hit in state.scratch.hits[: find(state.scratch, row.size, DELIVERED)]:
-            book_ramp(state, seat, np.uint64(row.begin + hit), now)
     steady_since = _steady_since(state.seats[seat], grant)
     deliveries = gaps = spread(i32(0))
     peak_age = twice_age_area = gap_slots = spread(f64(0))
-    error_area = spread(f32(0))
+    error_area, ramps = spread(f32(0)), 0
     for place in state.scratch.blocks[: _find_blocks_reached(state, row)]:
         link, is_reached = row.begin + place, load(state.scratch.outcomes, place) & DELIVERED != 0
         before = cast(load(links.flags, link), i32)
@@ -35,11 +32,12 @@ def deliver(state: State, grant: Any, row: Row, now: Any) -> None:
         gaps += cast(is_again, i32)
         peak_age += cast(where(is_again, spans.age, 0), f64)
         gap_slots += cast(where(is_again, now - load(memory.heard, link), 0), f64)
-        local_area = twice_area(now - load(memory.generated, link), where(flags & NEIGHBOUR != 0, span, 0))
-        add_at_receivers(row, place, state.books.local[LOCAL_AGE], local_area)
+        ramps = note_ramps(state, ramps, flags, spans, span)
+        book_local(state, seat, row, place, flags, span, now)
         store(links.flags, link, (before - (flags & SILENT)) | (flags & IN_RANGE) * HEARD_IN_RANGE)
         put(memory.heard, link, is_reached, now)
         _remember(memory, link, is_reached, grant, steady_since)
+    book_ramps(state, seat, ramps)
     totals = state.books.totals[seat]
     totals["age_area"] += 0.5 * total(twice_age_area)
     totals["error_area"] += total(error_area)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled
 from v2xstack.medium import books, geometry, history, neighbours, ranges, reception, slots
@@ -18,6 +20,11 @@ def sample_waiting(box: Any, now: int) -> None:
 
 
 @compiled
+def place_seats(box: Any, now: int, is_counting: bool, seats: Array, motion: Array) -> None:
+    ranges.place_seats(box.content, now, is_counting, seats, motion)
+
+
+@compiled
 def measure(box: Any, pair_distance_m: Array) -> None:
     state = box.content
     geometry.measure(state.links, state.motion, state.constants.wrap_m, pair_distance_m)
@@ -25,6 +32,8 @@ def measure(box: Any, pair_distance_m: Array) -> None:
 
 @compiled
 def open_books(box: Any, pair_gain: Array) -> int:
+    sums = box.content.books
+    sums.totals.view(np.float64)[:], sums.busy_cells[:], sums.local[:] = 0, 0, 0
     return ranges.open_books(box.content, pair_gain)
 
 
@@ -48,6 +57,40 @@ def local_sums(box: Any, seat: int) -> tuple[float, float, float]:
 def note_decision(box: Any, seat: int, rri_ms: int) -> None:
     record = box.content.seats[seat]
     record["rri_ms"], record["local_age"], record["local_cost"], record["local_slots"] = rri_ms, 0, 0, 0
+
+
+@compiled
+def load_window(box: Any, seat: int, now: int, window_slots: int) -> int:
+    return history.load_window(box.content, seat, now, window_slots)
+
+
+@compiled
+def busy_share(box: Any, seat: int, now: int, window_slots: int, recent_rows: int) -> float:
+    state = box.content
+    rows = history.load_window(state, seat, now, window_slots)
+    return history.busy_share(state.scratch.window_mw[max(rows - recent_rows, 0) : rows], state.constants.busy_mw)
+
+
+@compiled
+def fold(box: Any, seat: int, now: int, window_slots: int, grid: history.Grid, mean_mw: Array, deaf: Array) -> None:
+    rows = history.load_window(box.content, seat, now, window_slots)
+    history.fold(box.content.scratch.window_mw[:rows], grid, mean_mw, deaf)
+
+
+@compiled
+def free_shares(
+    box: Any, seat: int, now: int, window_slots: int, periods: Array, width: int, stride: int, limit_mw: float
+) -> Array:
+    rows = history.load_window(box.content, seat, now, window_slots)
+    return history.free_shares(box.content.scratch.window_mw[:rows], periods, width, stride, limit_mw)
+
+
+@compiled
+def summarise_view(
+    box: Any, seat: int, now: int, window_slots: int, recent_rows: int
+) -> tuple[int, float, float, float]:
+    record, count = box.content.seats[seat], neighbours.find_neighbours(box.content, seat, now)
+    return count, record["local_age"], record["local_slots"], busy_share(box, seat, now, window_slots, recent_rows)
 
 
 @compiled

@@ -1,41 +1,19 @@
 """The table of standing grants."""
 
 import struct
-from typing import NamedTuple
 
 import numpy as np
 
 from v2xstack.core.arrays import Array, grown
+from v2xstack.medium.lanes import whole_blocks
 from v2xstack.medium.state import GRANT, NO_SLOT
 
-
-class Grant(NamedTuple):
-    """One resource that is used `packets` times, `period` slots apart, each time for the next packet.
-
-    The gaps and subchannels are the retransmissions that its SCI announces; a gap of 0 is none.
-    """
-
-    seat: int
-    packets: int
-    period: int
-    generated: int
-    packet: int
-    subchannel: int
-    width: int
-    copy: int
-    copies: int
-    rri_ms: int
-    announces_last: bool
-    priority: int
-    size_bytes: int
-    next_gap: int = 0
-    next_subchannel: int = 0
-    after_gap: int = 0
-    after_subchannel: int = 0
-
-
-# Packing bytes is several times faster than assigning a numpy record.
-_GIVEN = struct.Struct(f"{len(Grant._fields)}i")
+# The fields of GRANT that come before `sampled`. A plain tuple, packed as bytes: the named forms cost more
+# than the rest of a booking.
+Grant = tuple[int, ...]
+_FIELDS = GRANT.names or ()
+_SEAT, _GENERATED = _FIELDS.index("seat"), _FIELDS.index("generated")
+_GIVEN = struct.Struct(f"{_FIELDS.index('sampled')}i")
 _UNSAMPLED = struct.Struct(f"{_GIVEN.format}4x")
 
 
@@ -51,7 +29,7 @@ class GrantTable:
 
     def add(self, slot: int, grant: Grant) -> int:
         """Book a grant that starts at `slot`, and return its row. The arrays may be replaced."""
-        rows = self._rows_of_seat.setdefault(grant.seat, [])
+        rows = self._rows_of_seat.setdefault(grant[_SEAT], [])
         for row in rows:
             if self.due_slot[row] == NO_SLOT:
                 break
@@ -64,7 +42,7 @@ class GrantTable:
 
     def move(self, row: int, slot: int, grant: Grant) -> None:
         """Change a grant. If it still has the same generation time, its BSM stays as it was sampled."""
-        layout = _GIVEN if self.rows[row]["generated"] == grant.generated else _UNSAMPLED
+        layout = _GIVEN if self.rows[row]["generated"] == grant[_GENERATED] else _UNSAMPLED
         layout.pack_into(self._bytes, row * GRANT.itemsize, *grant)
         self.due_slot[row] = slot
 
@@ -76,7 +54,7 @@ class GrantTable:
 
     def _new_row(self) -> int:
         if self._used == self.rows.size:
-            size = self._used + self._used // 8 + 16
+            size = whole_blocks(self._used + self._used // 8 + 1)
             self.rows, self.due_slot = grown(self.rows, size), grown(self.due_slot, size, fill=NO_SLOT)
             self._bytes = self.rows.view(np.uint8).data
         self._used += 1

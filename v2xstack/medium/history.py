@@ -6,16 +6,30 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
 from v2xstack.medium.state import OWN_SLOT_MW, State
 
+# Candidates: their period, how far ahead the first lies, their width, and the step between their starts.
+Grid = tuple[int, int, int, int]
 
-@compiled
-def copy_sensed(sensed_mw: Array, seat: int, first_slot: int, history_mw: Array) -> None:
-    """Fill (slot, subchannel) from `first_slot` on, with infinity where the seat was sending."""
-    row = first_slot % sensed_mw.shape[0]
-    for index in range(history_mw.shape[0]):
-        for subchannel in range(history_mw.shape[1]):
-            power_mw = sensed_mw[row, subchannel, seat]
-            history_mw[index, subchannel] = power_mw if power_mw < np.float32(OWN_SLOT_MW) else np.inf
-        row = row + 1 if row + 1 < sensed_mw.shape[0] else 0
+
+@kernel
+def load_window(state: State, seat: int, now: int, window_slots: int) -> int:
+    """Fill Scratch.window_mw with the pool's slots, and infinity where the seat was sending. Returns its rows.
+
+    Each item is a cache miss, so a window that is there already is not read again.
+    """
+    clock, sensed_mw, in_pool = state.clock[0], state.air.sensed_mw, state.air.in_pool
+    first = max(state.seats[seat]["senses_since"], now - window_slots)
+    if clock["window_seat"] != seat or clock["window_first"] != first or clock["window_stop"] != now:
+        ring_row, bit, rows = first % sensed_mw.shape[0], first % in_pool.size, 0
+        for _ in range(first, now):
+            slot_mw, row_mw = sensed_mw[np.uint64(ring_row)], state.scratch.window_mw[np.uint64(rows)]
+            for subchannel in range(row_mw.size):
+                power_mw = slot_mw[subchannel, np.uint64(seat)]
+                row_mw[subchannel] = power_mw if power_mw < np.float32(OWN_SLOT_MW) else np.float32(np.inf)
+            rows += int(in_pool[bit])
+            ring_row = ring_row + 1 if ring_row + 1 < sensed_mw.shape[0] else 0
+            bit = bit + 1 if bit + 1 < in_pool.size else 0
+        clock["window_seat"], clock["window_first"], clock["window_stop"], clock["window_rows"] = seat, first, now, rows
+    return int(clock["window_rows"])
 
 
 @compiled
@@ -30,22 +44,24 @@ def own_slots(ring: Array, sent: int, first_slot: int) -> Array:
     return slots
 
 
-@compiled
-def busy_share(history_mw: Array, busy_mw: float) -> float:
+@kernel
+def busy_share(history_mw: Array, busy_mw: np.float32) -> float:
+    """Negative if nothing was monitored."""
     busy = monitored = 0
     for power_mw in history_mw.flat:
         monitored += int(power_mw < np.inf)
-        busy += int(busy_mw < power_mw < np.inf)
+        busy += int(power_mw > busy_mw) & int(power_mw < np.inf)
     return busy / monitored if monitored else -1.0
 
 
-@compiled
-def fold(history_mw: Array, period: int, ahead: int, width: int, stride: int, mean_mw: Array, deaf: Array) -> None:
+@kernel
+def fold(history_mw: Array, grid: Grid, mean_mw: Array, deaf: Array) -> None:
     """The mean power of each candidate over its past occurrences, `period` apart.
 
     Row 0 of `mean_mw` (slot, start) is `ahead` slots after the end of the history. `deaf` (slot,) marks
     candidates with an occurrence that was not monitored; their mean is over the other occurrences.
     """
+    period, ahead, width, stride = grid
     phase = (history_mw.shape[0] + ahead) % period
     for row in range(mean_mw.shape[0]):
         sums_mw, monitored, missed = mean_mw[row], 0, False

@@ -40,9 +40,9 @@ def spread(value: Any) -> Lanes:
     return np.full(LANES, value)
 
 
-@native(llvm.first_lanes)
-def first_lanes(count: Any) -> Lanes:
-    return np.arange(LANES) < count
+@native(llvm.lane_numbers)
+def lane_numbers() -> Lanes:
+    return np.arange(LANES, dtype=np.int32)
 
 
 @native(llvm.cast)

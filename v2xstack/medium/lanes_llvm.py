@@ -138,12 +138,8 @@ def spread(scalar_kind: Any) -> Plan:
     return kind, lambda context, builder, value: _as_lanes(context, builder, value, scalar_kind, kind)
 
 
-def first_lanes(count_kind: Any) -> Plan:
-    def emit(context: Any, builder: Any, count: Any) -> Any:
-        counts = _as_lanes(context, builder, count, count_kind, _LanesType(types.int32))
-        return builder.icmp_signed("<", counts.type(list(range(LANES))), counts)
-
-    return _MASK, emit
+def lane_numbers() -> Plan:
+    return _LanesType(types.int32), lambda _context, _builder: ir.VectorType(_INDEX, LANES)(list(range(LANES)))
 
 
 def cast(kind: _LanesType, number_class: Any) -> Plan:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from v2xstack.core.arrays import Array, from_db, grown
-from v2xstack.core.boxing import Box
-from v2xstack.medium import allocation, books, entries, topology
+from v2xstack.core.boxing import MachineCode, boxed
+from v2xstack.medium import allocation, books, entries, history, topology
 from v2xstack.medium.grants import Grant, GrantTable
 from v2xstack.medium.lanes import LANES, aligned, whole_blocks
 from v2xstack.medium.neighbours import NEIGHBOUR_COLUMNS
@@ -25,6 +25,7 @@ from v2xstack.radio.settings import PhySettings
 _OLDEST_BSM_MS = 3000  # a BSM is never older than this on arrival
 # Links reach this much farther than needed, so they are rebuilt only when a node has moved half of it.
 _SKIN_M = 150.0
+_code = MachineCode(entries)
 
 
 class Medium:
@@ -43,8 +44,8 @@ class Medium:
         seed: int,
     ) -> None:
         self.phy, self.settings, self.metrics = phy, settings, metrics
+        self.pool = phy.pool
         self.slot = 0  # the next to run
-        self.history_start = 0  # the oldest slot that was ever kept at the present window
         self.grants = GrantTable()
         self.longest_period_ms = 0  # that any SCI has announced
         self._sci_buffer: Array = np.zeros(0, SCI)
@@ -61,42 +62,42 @@ class Medium:
         self._change()
 
     def run_until(self, slot: int) -> None:
-        self._box.call(entries.run_slots, self.slot, slot)
+        _code.run_slots(self._box, self.slot, slot)
         self.slot = slot
 
     def neighbours(self, seat: int) -> Array:
         """A row of NEIGHBOUR_COLUMNS for each neighbour of a seat."""
         row_start = self.state.links.row_start
         table = np.empty((row_start[seat + 1] - row_start[seat], len(NEIGHBOUR_COLUMNS)))
-        return table[: self._box.call(entries.list_neighbours, seat, self.slot, table)]
+        return table[: _code.list_neighbours(self._box, seat, self.slot, table)]
 
     def gains_of(self, grant: Any, slot: int) -> tuple[Array, Array]:
         """The receivers of a transmission and its gain at each, with its fast fading."""
         links = self.state.links
         receivers = links.receiver[links.row_start[grant["seat"]] : links.row_start[grant["seat"] + 1]]
         gains = np.empty(receivers.size, np.float32)
-        self._box.call(entries.copy_gains, grant, slot, gains)
+        _code.copy_gains(self._box, grant, slot, gains)
         return receivers, gains
 
     def local_sums(self, seat: int) -> tuple[float, float, float]:
         """Since a seat's last decision: the integrals of its local age and cost, and their span in slots."""
-        sums: tuple[float, float, float] = self._box.call(entries.local_sums, seat)
+        sums: tuple[float, float, float] = _code.local_sums(self._box, seat)
         return sums
 
     def note_decision(self, seat: int, rri_ms: int) -> None:
-        self._box.call(entries.note_decision, seat, rri_ms)
-        self.longest_period_ms = max(self.longest_period_ms, rri_ms)
+        _code.note_decision(self._box, seat, rri_ms)
+        if rri_ms > self.longest_period_ms:
+            self.longest_period_ms = rri_ms
 
     def set_ring(self, ring_m: float, distances_wrap: bool) -> None:
         wrap_m = np.float32(ring_m * distances_wrap)
         self._change(constants=self.state.constants._replace(ring_m=np.float32(ring_m), wrap_m=wrap_m))
 
     def book(self, slot: int, grant: Grant) -> int:
-        row = self.grants.add(slot, grant)
-        state = self.state
-        if state.air.grants is not self.grants.rows:
-            air = state.air._replace(grants=self.grants.rows, due_slot=self.grants.due_slot)
-            self._change(air=air, scratch=allocation.scratch(state.seats.size, air.grants.size))
+        grants = self.grants
+        row = grants.add(slot, grant)
+        if self.state.air.grants is not grants.rows:
+            self._change(air=self.state.air._replace(grants=grants.rows, due_slot=grants.due_slot))
         return row
 
     def reserve_seats(self, joining: int) -> None:
@@ -112,7 +113,8 @@ class Medium:
     def join(self, key: int) -> int:
         seat = self._free_seats.pop()
         self.state.seats[seat] = 0
-        self.state.seats[seat]["key"], self.state.seats[seat]["cost"] = key, -1
+        record = self.state.seats[seat]
+        record["key"], record["cost"], record["senses_since"] = key, -1, self.slot
         self.taken[seat], self._linked_at_m = True, None
         return seat
 
@@ -126,8 +128,8 @@ class Medium:
         """Keep at least this many slots of sensed power, and of decoded SCIs."""
         air = self.state.air
         if power_slots > (kept := air.sensed_mw.shape[0]):
-            self.history_start = max(self.history_start, self.slot - kept)
-            past = np.arange(self.history_start, self.slot)
+            past, seats = np.arange(max(self.slot - kept, 0), self.slot), self.state.seats
+            seats["senses_since"] = np.maximum(seats["senses_since"], self.slot - kept)
             sensed_mw = aligned((power_slots, *air.sensed_mw.shape[1:]), np.float32)
             sensed_mw[past % power_slots] = air.sensed_mw[past % kept]
             self._change(air=air._replace(sensed_mw=sensed_mw))
@@ -138,16 +140,41 @@ class Medium:
             sent_slots = allocation.longer_rings(air.sent_slots, self.state.seats["slots_sent"], sci_slots)
             self._change(air=self.state.air._replace(scis=scis, sent_slots=sent_slots))
 
+    def sensed_mw(self, seat: int, window_slots: int) -> Array:
+        """What a seat sensed in the pool's slots of a window that ends now, as (slot, subchannel)."""
+        rows = _code.load_window(self._box, seat, self.slot, window_slots)
+        return self.state.scratch.window_mw[:rows].copy()
+
+    def busy_share(self, seat: int, window_slots: int, rows: int) -> float | None:
+        """Of the monitored cells in the last `rows` of `sensed_mw`."""
+        share: float = _code.busy_share(self._box, seat, self.slot, window_slots, rows)
+        return share if share >= 0 else None
+
+    def summarise_view(self, seat: int, window_slots: int, rows: int) -> tuple[int, float | None, float | None]:
+        """For a trace, in one call: a seat's number of neighbours, its local age in ms, and its `busy_share`."""
+        count, age_area, slots, share = _code.summarise_view(self._box, seat, self.slot, window_slots, rows)
+        return count, age_area / slots / self.phy.slots_per_ms if slots else None, share if share >= 0 else None
+
+    def fold(self, seat: int, window_slots: int, grid: history.Grid, mean_mw: Array, deaf: Array) -> None:
+        """See `history.fold`."""
+        _code.fold(self._box, seat, self.slot, window_slots, grid, mean_mw, deaf)
+
+    def free_shares(
+        self, seat: int, window_slots: int, periods: Array, width: int, stride: int, limit_mw: float
+    ) -> Array:
+        shares: Array = _code.free_shares(self._box, seat, self.slot, window_slots, periods, width, stride, limit_mw)
+        return shares
+
     def scis(self, seat: int, first_slot: int, stop_slot: int) -> Array:
         """The SCIs that a seat decoded in these slots, oldest first."""
         if self._sci_buffer.size != self.state.air.scis.shape[1]:
             self._sci_buffer = np.empty(self.state.air.scis.shape[1], SCI)
-        begin = self._box.call(entries.copy_scis, seat, first_slot, stop_slot, self._sci_buffer)
+        begin = _code.copy_scis(self._box, seat, first_slot, stop_slot, self._sci_buffer)
         # Copied as bytes: numpy would copy records field by field.
         return self._sci_buffer[begin:].view(np.uint8).copy().view(SCI)
 
     def own_slots(self, seat: int, first_slot: int) -> Array:
-        slots: Array = self._box.call(entries.own_slots, seat, first_slot)
+        slots: Array = _code.own_slots(self._box, seat, first_slot)
         return slots
 
     def cost_row(self, cost: AgeCost) -> int:
@@ -163,14 +190,14 @@ class Medium:
 
     def close_update(self, sums: Books) -> None:
         """Book what happened since the last update into `sums`: the medium's own books, or a copy."""
-        pool = self.phy.pool
-        box = self._box if sums is self.state.books else Box(self.state._replace(books=sums))
-        box.call(entries.close_books, self.slot, pool.logical(self.slot) - pool.logical(self.update_slot))
+        pool = self.pool
+        box = self._box if sums is self.state.books else boxed(self.state._replace(books=sums))
+        _code.close_books(box, self.slot, pool.logical(self.slot) - pool.logical(self.update_slot))
         if sums is self.state.books:
             books.add_local_ages(self.state.seats, sums.local, self.slot - self.update_slot)
 
     def sample_waiting_packets(self) -> None:
-        self._box.call(entries.sample_waiting, self.slot)
+        _code.sample_waiting(self._box, self.slot)
 
     def open_update(self, seats: Array, motion: Array, is_counting: bool) -> None:
         """Start an update with these seats at `motion` (x y vx vy, seat).
@@ -178,24 +205,19 @@ class Medium:
         Outcomes by distance and the spread of ages are kept only while `is_counting`.
         """
         self.update_slot = self.slot
-        self.state.clock[0] = (self.slot, is_counting, False)
-        records, old = self.state.seats, self.state.motion
-        travel_m = np.hypot(old[2], old[3]) * np.float32(self.settings.update_ms / 1000)
-        for row, name in enumerate(("x", "y", "vx", "vy")):
-            records[name][seats] = self.state.motion[row, seats] = motion[row]
+        travel_m = np.hypot(*self.state.motion[2:]) * np.float32(self.settings.update_ms / 1000)
+        _code.place_seats(self._box, self.slot, is_counting, seats, motion)
         self._relink()
         self._open_books(self._update_gains(travel_m))
 
     def _update_gains(self, travel_m: Array) -> Array:
         distance_m = np.empty(self.pairs.key.size - 1 + LANES, np.float32)
-        self._box.call(entries.measure, distance_m)
+        _code.measure(self._box, distance_m)
         return self.propagation.update(self.pairs, distance_m[:-LANES], self.state.motion[1], travel_m, self.slot)
 
     def _open_books(self, pair_gain: Array) -> None:
         state = self.state
-        for sums in (state.books.totals.view(np.float64), state.books.busy_cells, state.books.local):
-            sums.fill(0)
-        oldest = self._box.call(entries.open_books, pair_gain)
+        oldest = _code.open_books(self._box, pair_gain)
         needed = max(oldest, _OLDEST_BSM_MS * self.phy.slots_per_ms) + 101 * self.phy.slots_per_ms
         if needed > len(state.books.age_edges):
             age_edges = grown(state.books.age_edges, needed + needed // 4)
@@ -211,8 +233,11 @@ class Medium:
         return max(reach_m, self.metrics.range_m, self.metrics.max_distance_m)
 
     def _change(self, **parts: Any) -> None:
+        if "air" in parts:
+            parts["scratch"] = allocation.scratch(parts["air"])
+            self.state.clock["window_seat"] = -1
         self.state = self.state._replace(**parts)
-        self._box = Box(self.state)
+        self._box = boxed(self.state)
 
     def _relink(self) -> None:
         seats, wrap_m = self.state.seats, float(self.state.constants.wrap_m)

@@ -1,4 +1,4 @@
-"""The start of an update: each link's gain, and which links count until the next one."""
+"""The start of an update: where the seats are, each link's gain, and which links count until the next one."""
 
 from typing import Any
 
@@ -12,6 +12,18 @@ from v2xstack.medium.rows import Row, at_receivers, in_row, put, row_of
 from v2xstack.medium.state import HEARD_IN_RANGE, IN_RANGE, NEIGHBOUR, SILENT, LinkTable, State
 
 i32 = np.int32
+
+
+@kernel
+def place_seats(state: State, now: int, is_counting: bool, seats: Array, motion: Array) -> None:
+    clock = state.clock[0]
+    clock["update_slot"], clock["is_counting"] = now, is_counting
+    for index, seat in enumerate(seats):
+        record = state.seats[seat]
+        record["x"], record["y"] = motion[0, index], motion[1, index]
+        record["vx"], record["vy"] = motion[2, index], motion[3, index]
+        for axis in range(4):
+            state.motion[axis, seat] = motion[axis, index]
 
 
 @kernel

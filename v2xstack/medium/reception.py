@@ -44,9 +44,7 @@ def receive(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
         if grant["copies"] > 1:
             _merge_copies(grant, outcomes, links.delivered[begin:end], links.tally[begin:end])
         if state.air.scis.shape[1]:
-            _log_scis(
-                state, grant, slot, row.receivers, row.gains, scratch.hits[: find(scratch, row.size, SCI_DECODED)]
-            )
+            _log_scis(state, grant, slot, row)
         deliver(state, grant, row, np.int32(slot + 1))
         if state.clock[0]["keeps_outcomes"]:
             for place in range(row.size):
@@ -109,10 +107,11 @@ def _merge_copies(grant: Any, outcomes: Array, delivered: Array, tally: Array) -
 
 
 @kernel
-def _log_scis(state: State, grant: Any, slot: int, receivers: Array, gains: Array, hits: Array) -> None:
+def _log_scis(state: State, grant: Any, slot: int, row: Row) -> None:
+    receivers, gains, hits = row.receivers, row.gains, state.scratch.hits
     period_ms = grant["rri_ms"] if grant["count"] > 1 or grant["announces_last"] else 0
     ring_mask = state.air.scis.shape[1] - 1
-    for place in hits:
+    for place in hits[: find(state.scratch.outcomes, row.size, SCI_DECODED, SCI_DECODED, hits)]:
         receiver = state.seats[receivers[place]]
         sci = state.air.scis[receivers[place], receiver["scis_heard"] & ring_mask]
         prefetch(state.air.scis[receivers[place]], (receiver["scis_heard"] + 4) & ring_mask)

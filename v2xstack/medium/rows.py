@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.lanes import LANES, Lanes, first_lanes, lane, load, prefetch, store, take, where
-from v2xstack.medium.state import LinkTable, Scratch
-
-_EACH_BYTE = 0x0101010101010101
+from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane, lane_numbers, load, prefetch, store, take, where
+from v2xstack.medium.state import LinkTable
 
 
 class Row(NamedTuple):
@@ -28,7 +28,7 @@ def row_of(links: LinkTable, seat: int) -> Row:
 
 @kernel
 def in_row(row: Row, place: int) -> Lanes:
-    return first_lanes(row.size - place)
+    return lane_numbers() < row.size - place
 
 
 @kernel
@@ -65,14 +65,23 @@ def put(column: Array, link: int, mask: Lanes, values: Lanes | float) -> None:
 
 
 @kernel
-def find(scratch: Scratch, size: int, flag: int) -> int:
-    """List the places whose outcome has `flag`, skipping eight at a time where none has."""
+def append(items: Array, count: int, mask: Lanes, values: Lanes) -> int:
+    """Add the marked values to a list with one item to spare, and return its new length. There is no branch."""
+    marks = cast(mask, np.int32)
+    for index in range(LANES):
+        items[np.uint64(count)] = lane(values, index)
+        count += int(lane(marks, index))
+    return count
+
+
+@kernel
+def find(values: Array, size: int, wanted: int, bits: int, places: Array) -> int:
+    """List the places below `size` whose value has `wanted` in these bits."""
     count = 0
-    for word in range((size + 7) >> 3):
-        if scratch.outcome_words[word] & (flag * _EACH_BYTE):
-            for place in range(8 * word, 8 * word + 8):
-                scratch.hits[count] = place
-                count += (int(scratch.outcomes[place]) & flag) != 0
+    for place in range(0, size, LANES):
+        is_wanted = load(values, place) & bits == wanted
+        if any_of(is_wanted):
+            count = append(places, count, is_wanted, lane_numbers() + place)
     return count
 
 

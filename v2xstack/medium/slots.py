@@ -8,7 +8,7 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.lanes import LANES, cast, load, spread, store
 from v2xstack.medium.reception import SUM, faded_row, receive
-from v2xstack.medium.rows import add_at_receivers, prefetch_row, row_of
+from v2xstack.medium.rows import add_at_receivers, find, prefetch_row, row_of
 from v2xstack.medium.state import NO_SLOT, OWN_SLOT_MW, State
 
 
@@ -51,9 +51,7 @@ def _sample(state: State, grant: Any) -> None:
 def _collect(state: State, slot: int) -> int:
     """List the slot's grants by allocation, then by node key: sums must not depend on the seating."""
     on_air, sort_keys, count = state.scratch.on_air, state.scratch.sort_keys, 0
-    for row in range(state.air.due_slot.size):
-        if state.air.due_slot[row] != slot:
-            continue
+    for row in on_air[: find(state.air.due_slot, state.air.due_slot.size, slot, -1, on_air)]:
         grant = state.air.grants[row]
         _sample(state, grant)
         sort_key = (int(grant["subchannel"]) << 40) | (int(grant["width"]) << 32) | state.seats[grant["seat"]]["key"]

@@ -40,16 +40,19 @@ def _record(**fields_by_type: str) -> np.dtype[np.void]:
     return np.dtype([(name, kind) for kind, names in fields_by_type.items() for name in names.split()], align=True)
 
 
-CLOCK = _record(i8="update_slot", b1="is_counting keeps_outcomes")
+# The fields named `window` say which slots of which seat are in Scratch.window_mw.
+CLOCK = _record(i8="update_slot window_seat window_first window_stop window_rows", b1="is_counting keeps_outcomes")
 # Position and velocity are those of the last update. `cost` is a row of Books.cost_integrals, or -1.
 # The local sums run over whole updates since the node's last decision.
 SEAT = _record(
     f8="x y vx vy weight local_age local_cost local_slots",
-    i8="key scis_heard slots_sent",
+    i8="key scis_heard slots_sent senses_since",
     f4="power_mw sent_vx sent_vy",
     i4="cost rri_ms sent_rri_ms newest_sent steady_since",
 )
-# The fields up to `sampled` are given by the MAC, in this order.
+# One resource that is used `count` times, `period` slots apart, each time for the next packet. The gaps and their
+# subchannels are the retransmissions that its SCI announces; a gap of 0 is none. The MAC gives the fields before
+# `sampled`, in this order.
 GRANT = _record(
     i4="seat count period generated packet subchannel width copy copies rri_ms announces_last priority "
     "size_bytes next_gap next_subchannel after_gap after_subchannel sampled",
@@ -129,6 +132,7 @@ class Air(NamedTuple):
     power_shares: Array  # (first subchannel, width, subchannel)
     required_sinr: Array  # (width, 1 or QUANTILES)
     fading: Array  # (0 or QUANTILES,)
+    in_pool: Array  # (slot modulo the bitmap,)
     sensed_mw: Array  # (slot modulo the window, subchannel, seat)
     scis: Array  # SCI, (seat, ring); the ring is empty if no selector reads it
     sent_slots: Array  # (seat, ring): its own, kept along with the SCIs
@@ -153,8 +157,9 @@ class Scratch(NamedTuple):
     sort_keys: Array
     vectors: Array  # (3, seats)
     outcomes: Array  # bytes
-    outcome_words: Array  # the same memory, eight at a time
-    hits: Array  # places in a row
+    hits: Array  # places in a row, or links
+    ramps: Array  # (first and last age, seats)
+    window_mw: Array  # (slot, subchannel): what one seat sensed
     blocks: Array  # the first places of blocks in a row
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2xstack.core.arrays import Array, grown
+from v2xstack.core.compiling import compiled
 from v2xstack.medium.medium import Medium
 from v2xstack.medium.state import TOTALS, Books
 
@@ -69,7 +70,15 @@ class Ledger:
 
     def _collect(self, books: Books, nodes: Array) -> Array:
         self._medium.close_update(books)
-        per_seat = books.totals.view(np.float64).reshape(-1, len(FIELDS))[self._seats]
-        nodes[self._seated_nodes] += per_seat
-        total: Array = per_seat.sum(axis=0)
+        total = np.zeros(len(FIELDS))
+        _add_rows(books.totals.view(np.float64), self._seats, self._seated_nodes, nodes, total)
         return total
+
+
+@compiled
+def _add_rows(per_seat: Array, seats: Array, seated_nodes: Array, per_node: Array, total: Array) -> None:
+    for index, seat in enumerate(seats):
+        sums, node_sums = per_seat[seat * total.size :], per_node[seated_nodes[index]]
+        for field in range(total.size):
+            node_sums[field] += sums[field]
+            total[field] += sums[field]

@@ -233,7 +233,8 @@ class Simulation:
         """Alternate between compiled slots and events. An event runs before the slot that it starts."""
         medium, scheduler, tap, slot_us = self._medium, self.scheduler, self._tap, self._slot_us
         while True:
-            due_slot = min(scheduler.peek_us() // slot_us, stop_slot)
+            due_slot = scheduler.peek_us() // slot_us
+            due_slot = due_slot if due_slot < stop_slot else stop_slot
             if medium.slot < due_slot:
                 if tap.is_needed(due_slot):
                     tap.run_slot()

@@ -18,6 +18,8 @@ from v2xstack.medium.state import (
 from v2xstack.stack.app import Reception
 from v2xstack.stack.context import Context
 
+_SLOT_EVENTS = ("packet_sent", "link")
+
 
 class Tap:
     """Runs the medium one slot at a time, and reports each slot at its end."""
@@ -30,10 +32,10 @@ class Tap:
         context = self._context
         if context.receivers:
             return True
-        if not context.events.wanted:
+        if context.events.wanted.isdisjoint(_SLOT_EVENTS):
             return False
         span_s = self._seconds(context.medium.slot), self._seconds(until_slot)
-        return any(context.events.listeners(event, *span_s) for event in ("packet_sent", "link"))
+        return any(context.events.listeners(event, *span_s) for event in _SLOT_EVENTS)
 
     def run_slot(self) -> None:
         context, medium = self._context, self._context.medium

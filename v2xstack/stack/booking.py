@@ -2,10 +2,11 @@
 
 import attrs
 
-from v2xstack.medium.grants import Grant
 from v2xstack.medium.medium import Medium
 from v2xstack.stack.app import Packet
 from v2xstack.stack.picking import Resource, announcements
+
+_NONE_LATER = (0, 0, 0, 0)
 
 
 @attrs.define
@@ -28,7 +29,6 @@ class Booking:
     number: int
     count: int
     created_slot: int
-    deadline_slot: int
     resources: list[Resource]
     width: int
     rri_ms: int
@@ -38,17 +38,16 @@ class Booking:
 
     def hand_over(self, medium: Medium, seat: int, per_sci: int) -> None:
         """Write the grants. Called again after the resources changed, it moves those not yet sent."""
-        packet, physical = self.packet, medium.phy.pool.physical
-        period = self.rri_ms * medium.phy.slots_per_ms
-        generated = physical(self.resources[0].slot) - 1 if packet.just_in_time else self.created_slot
-        copies = len(self.resources)
-        for copy, resource in enumerate(self.resources):
-            slot = physical(resource.slot)
+        packet, pool, resources, copies = self.packet, medium.pool, self.resources, len(self.resources)
+        period = self.rri_ms * pool.slots_per_ms
+        generated = pool.physical(resources[0].slot) - 1 if packet.just_in_time else self.created_slot
+        for copy, (logical_slot, subchannel) in enumerate(resources):
+            slot = pool.physical(logical_slot)
             if slot < medium.slot:
                 continue
-            later = announcements(self.resources, copy, per_sci) if copies > 1 else ()
-            grant = Grant(
-                seat, self.count, period, generated, self.number, resource.subchannel, self.width, copy, copies,
+            later = (*announcements(resources, copy, per_sci), *_NONE_LATER)[:4] if copies > 1 else _NONE_LATER
+            grant = (
+                seat, self.count, period, generated, self.number, subchannel, self.width, copy, copies,
                 self.rri_ms, self.announces_last, packet.priority, packet.size_bytes, *later,
             )  # fmt: skip
             if copy < len(self.rows):

@@ -15,12 +15,12 @@ from v2xstack.stack.app import App, Packet
 from v2xstack.stack.booking import Booking, Reservation
 from v2xstack.stack.congestion import OccupancyGate
 from v2xstack.stack.context import Context
-from v2xstack.stack.observation import Observation, logged_fields, used_sensing
+from v2xstack.stack.observation import Observation, add_logged_fields, used_sensing
 from v2xstack.stack.phy import Phy
 from v2xstack.stack.picking import Resource
 from v2xstack.stack.policy import Decision, RriPolicy, as_decision
 from v2xstack.stack.selector import ResourceSelector
-from v2xstack.stack.sensing import Sensing
+from v2xstack.stack.sensing import CBR_MS, Sensing
 from v2xstack.stack.settings import MacSettings
 
 _IDLE_LIMIT_MS = 1000  # TS 38.321 5.22.1.2
@@ -31,6 +31,7 @@ class Mac:
 
     def __init__(self, context: Context, node: NodeId, phy: Phy, replace: Callable[[str, Any], None]) -> None:
         self.context, self.node, self.phy, self._replace = context, node, phy, replace
+        self.medium, self.pool = context.medium, context.medium.pool
         self.rng = stream(context.seed, "mac", node)
         self._streams: dict[str, np.random.Generator] = {}
         self.packets_made = 0
@@ -61,6 +62,10 @@ class Mac:
         self._policy, self._selector, self.settings = policy, selector, settings
         self.base_threshold_dbm = self.final_threshold_dbm = settings.threshold_dbm or 0.0
         self.power_window_ms = max(100, selector.power_window_ms(settings.sensing_window_ms or 100))
+        # Most models leave these hooks alone, and asking them all would take a tenth of a decision.
+        self.policy_holds = _overrides(policy, RriPolicy, "hold")
+        self._rounds_rris = _overrides(selector, ResourceSelector, "pool_rri_ms")
+        self._checks_ahead = _overrides(selector, ResourceSelector, "reevaluation_slots", "preemption_slots")
         self._gate = OccupancyGate(self.phy.settings) if settings.cr_limit == "etsi" else None
         self.counter, self._will_keep = 0, False
 
@@ -79,7 +84,7 @@ class Mac:
 
     def send(self, packet: Packet, width: int, app: App) -> int:
         """Book or drop a packet. Returns how many of a steady app's packets that took care of."""
-        now = self.context.medium.slot
+        now = self.medium.slot
         self.width = width
         self.bookings = [booking for booking in self.bookings if booking.end_slot >= now]
         self.packets_made += 1
@@ -110,7 +115,7 @@ class Mac:
     def deadline_slot(self, packet: Packet) -> int:
         """The last slot of a selection window: an RRI away, or less if the delay budget is."""
         window_ms = min(self.rri_ms or 100, packet.delay_budget_ms or 1000, self._selector.max_window_ms)
-        return self.context.medium.slot + max(1, int(window_ms * self.phy.settings.slots_per_ms))
+        return self.medium.slot + (int(window_ms * self.pool.slots_per_ms) or 1)
 
     def sense(self) -> Sensing:
         return self.phy.sense(self.settings, self.power_window_ms)
@@ -127,11 +132,11 @@ class Mac:
         )
 
     def _lead_slots(self, packet: Packet) -> int:
-        return min(self.settings.t1_slots or 1, self.deadline_slot(packet) - self.context.medium.slot)
+        return min(self.settings.t1_slots or 1, self.deadline_slot(packet) - self.medium.slot)
 
     def _replace_waiting_packet(self, packet: Packet) -> None:
         """A newer BSM takes the reserved occasion of one that still waits for it, if it can use it."""
-        reservation, medium = self.reservation, self.context.medium
+        reservation, medium = self.reservation, self.medium
         if reservation is None or reservation.used_slot < medium.slot + (self.settings.t1_slots or 1):
             return
         if self.width > reservation.width or self._is_late(packet, reservation.resources):
@@ -148,12 +153,12 @@ class Mac:
 
     def _is_late(self, packet: Packet, resources: list[Resource]) -> bool:
         phy, budget_ms = self.phy.settings, packet.delay_budget_ms
-        wait_slots = phy.pool.physical(resources[-1].slot) - self.context.medium.slot
+        wait_slots = phy.pool.physical(resources[-1].slot) - self.medium.slot
         return budget_ms is not None and wait_slots > budget_ms * phy.slots_per_ms
 
     def _next_occasion(self, packet: Packet) -> tuple[list[Resource], str | None]:
         """The reservation's next unused occasion, and the reselection trigger that it meets, if any."""
-        reservation, now, phy = self.reservation, self.context.medium.slot, self.phy.settings
+        reservation, now, phy = self.reservation, self.medium.slot, self.phy.settings
         if reservation is None:
             return [], "no_reservation"
         earliest = phy.pool.logical(now + self._lead_slots(packet))
@@ -183,8 +188,8 @@ class Mac:
         resources = selection.select(self, packet, sensing, trigger, is_periodic=True)
         if not resources:
             return self._drop(self.packets_made - 1, "no_resource")
-        period = self.phy.settings.pool.logical_period(self.decision.rri_ms)
-        self.reservation = Reservation(resources, self.width, period, self.context.medium.slot)
+        period = self.pool.logical_period(self.decision.rri_ms)
+        self.reservation = Reservation(resources, self.width, period, self.medium.slot)
         return self._book_reserved(packet, app, resources)
 
     def _decide(self, trigger: str) -> Sensing:
@@ -198,16 +203,19 @@ class Mac:
             decision = as_decision(answer)
         except SettingError as error:
             raise specs.breach(policy, str(error), self.context.where(self.node)) from None
-        rri_ms = selection.pool_rri_ms(self, decision.rri_ms)
+        rri_ms = selection.pool_rri_ms(self, decision.rri_ms) if self._rounds_rris else decision.rri_ms
         if "rri_decided" in events.wanted:
-            events.emit("rri_decided", self.node, **self._inputs(obs, trigger, decision, rri_ms))
+            self._report_decision(obs, trigger, decision, rri_ms)
         self.rri_ms = rri_ms
         self.decision = decision if rri_ms == decision.rri_ms else decision._replace(rri_ms=rri_ms)
-        self.context.medium.note_decision(self.phy.seat, rri_ms)
+        self.medium.note_decision(self.phy.seat, rri_ms)
         return used_sensing(obs) or self.sense()
 
-    def _inputs(self, obs: Observation, trigger: str, decision: Decision, rri_ms: int) -> dict[str, Any]:
-        return {
+    def _report_decision(self, obs: Observation, trigger: str, decision: Decision, rri_ms: int) -> None:
+        window_slots, cbr_rows = self.power_window_ms * self.pool.slots_per_ms, self.pool.logical_period(CBR_MS)
+        neighbours, local_aoi_ms, cbr = self.medium.summarise_view(self.phy.seat, window_slots, cbr_rows)
+        record = self.context.events.record("rri_decided", self.node)
+        record |= {
             "policy": specs.name_of(self._policy),
             "trigger": trigger,
             "rri_ms": rri_ms,
@@ -215,11 +223,12 @@ class Mac:
             "previous_rri_ms": self.rri_ms,
             "previous_threshold_dbm": self.final_threshold_dbm,
             "reason": None if decision.reason is None else str(decision.reason),
-            "neighbours": len(obs.neighbours),
-            "local_aoi_ms": obs.local_aoi_ms,
-            "cbr": obs.cbr,
-            **logged_fields(obs),
+            "neighbours": neighbours,
+            "local_aoi_ms": local_aoi_ms,
+            "cbr": cbr,
         }
+        add_logged_fields(obs, record)
+        self.context.events.publish(record)
 
     def _draw_counter(self) -> None:
         decision, random = self.decision, self.rng.random
@@ -235,13 +244,13 @@ class Mac:
         self._will_keep = may_keep and random() < chance
 
     def _book_reserved(self, packet: Packet, app: App, resources: list[Resource]) -> int:
-        reservation, phy, rri_ms = self.reservation, self.phy.settings, self.decision.rri_ms
+        reservation, pool, rri_ms = self.reservation, self.pool, self.decision.rri_ms
         assert reservation is not None
-        checks = selection.check_leads(self, packet, is_new=reservation.packets == 0)
-        is_standing = checks is None and self._gate is None and phy.pool.repeats_evenly(rri_ms)
+        checks = selection.check_leads(self, packet, is_new=reservation.packets == 0) if self._checks_ahead else None
+        is_standing = checks is None and self._gate is None and pool.repeats_evenly(rri_ms)
         if is_standing and self.bookings:
             # Only the first occasion is known to avoid the packets that are still booked.
-            second_slot = phy.pool.physical(resources[0].slot + reservation.period)
+            second_slot = pool.physical(resources[0].slot + reservation.period)
             is_standing = all(booking.end_slot < second_slot for booking in self.bookings)
         try:
             count = self.counter if is_standing and app.is_steady(rri_ms) else 1
@@ -252,7 +261,7 @@ class Mac:
         self.packets_made += count - 1
         reservation.packets += count
         reservation.resources = _shifted(resources, (count - 1) * reservation.period) if count > 1 else resources
-        reservation.used_slot = phy.pool.physical(reservation.resources[0].slot)
+        reservation.used_slot = pool.physical(reservation.resources[0].slot)
         if count > 1:
             # Only the last packet of the run can still be waiting when the MAC next wakes.
             booking.resources = reservation.resources
@@ -262,7 +271,7 @@ class Mac:
                 booking,
                 checks,
                 is_periodic=True,
-                has_looked=reservation.selected_slot == self.context.medium.slot,
+                has_looked=reservation.selected_slot == self.medium.slot,
             )
         return count
 
@@ -271,14 +280,13 @@ class Mac:
         if not resources:
             return self._drop(self.packets_made - 1, "no_resource")
         booking = self._book(packet, resources, self.width, 1, announces_last=False)
-        if checks := selection.check_leads(self, packet, is_new=True):
+        if self._checks_ahead and (checks := selection.check_leads(self, packet, is_new=True)):
             selection.watch(self, booking, checks, is_periodic=False, has_looked=True)
         return 1
 
     def _book(self, packet: Packet, resources: list[Resource], width: int, count: int, announces_last: bool) -> Booking:
-        medium = self.context.medium
-        number, rri_ms, deadline = self.packets_made - 1, self.decision.rri_ms, self.deadline_slot(packet)
-        booking = Booking(packet, number, count, medium.slot, deadline, resources, width, rri_ms, announces_last)
+        medium, number, rri_ms = self.medium, self.packets_made - 1, self.decision.rri_ms
+        booking = Booking(packet, number, count, medium.slot, resources, width, rri_ms, announces_last)
         booking.hand_over(medium, self.phy.seat, self.settings.resources_per_sci)
         self.bookings.append(booking)
         if self._gate:
@@ -286,7 +294,7 @@ class Mac:
         return booking
 
     def _drop(self, number: int, cause: str) -> int:
-        state, seat = self.context.medium.state, self.phy.seat
+        state, seat = self.medium.state, self.phy.seat
         state.books.totals[seat]["packets_dropped"] += 1
         if "packet_dropped" in self.context.events.wanted:
             flags = state.links.flags[state.links.row_start[seat] : state.links.row_start[seat + 1]]
@@ -297,3 +305,7 @@ class Mac:
 
 def _shifted(resources: list[Resource], slots: int) -> list[Resource]:
     return [Resource(slot + slots, subchannel) for slot, subchannel in resources]
+
+
+def _overrides(model: specs.Model, base: type, *methods: str) -> bool:
+    return any(getattr(getattr(model, name), "__func__", None) is not getattr(base, name) for name in methods)

@@ -152,7 +152,7 @@ class Node:
     def _wake(self, timer: int) -> None:
         if timer != self._timer:
             return
-        (app, mac), context = self._built(), self._context
+        (app, mac), context = self._layers or self._built(), self._context
         obs = Observation(mac, "app")
         try:
             packet = app.generate(obs)
@@ -170,7 +170,7 @@ class Node:
                 raise ValueError(f"interval_ms returned {interval_ms!r}; it must be at least 1 and finite")
         except Exception as error:
             raise specs.failure(app, error, context.where(self.id)) from error
-        self._wake_after(round(interval_ms * self.phy.settings.slots_per_ms))
+        self._wake_after(round(interval_ms * mac.pool.slots_per_ms))
 
 
 def _checked_width(packet: Packet, phy: PhySettings) -> int:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from v2xstack.core.events import NodeId
+from v2xstack.core.events import NodeId, Record
 from v2xstack.core.specs import plain
 from v2xstack.stack.neighbours import Neighbours
 from v2xstack.stack.sensing import Sensing, StaleObservationError
@@ -21,7 +21,7 @@ class Observation:
     __slots__ = ("_logged", "_mac", "_neighbours", "_purpose", "_sensing", "_slot")
 
     def __init__(self, mac: "Mac", purpose: str = "policy") -> None:
-        self._mac, self._purpose, self._slot = mac, purpose, mac.context.medium.slot
+        self._mac, self._purpose, self._slot = mac, purpose, mac.medium.slot
         self._sensing: Sensing | None = None
         self._neighbours: Neighbours | None = None
         self._logged: dict[str, Any] | None = None
@@ -83,21 +83,19 @@ class Observation:
     def neighbours(self) -> Neighbours:
         """Senders heard in the last 5 s whose last BSM, carried forward, puts them in range."""
         if self._neighbours is None:
-            self._neighbours = Neighbours(
-                self._mac.context.medium.neighbours(self._current().phy.seat), self._mac.context
-            )
+            self._neighbours = Neighbours(self._mac.medium.neighbours(self._current().phy.seat), self._mac.context)
         return self._neighbours
 
     @property
     def local_aoi_ms(self) -> float | None:
         """The time average of the neighbours' mean age since the last decision; None without any."""
-        age_area, _, slots = self._mac.context.medium.local_sums(self._current().phy.seat)
+        age_area, _, slots = self._mac.medium.local_sums(self._current().phy.seat)
         return age_area / slots / self._mac.phy.settings.slots_per_ms if slots else None
 
     @property
     def local_age_cost(self) -> float | None:
         """The same for the policy's `age_cost()`, with neighbours weighed by their weights."""
-        _, cost_area, slots = self._mac.context.medium.local_sums(self._current().phy.seat)
+        _, cost_area, slots = self._mac.medium.local_sums(self._current().phy.seat)
         return cost_area / slots if slots and self._mac.phy.record["cost"] >= 0 else None
 
     @property
@@ -133,16 +131,19 @@ class Observation:
     def log(self, **fields: Any) -> None:
         """Add fields to this decision's `rri_decided` event, each prefixed with `policy_`."""
         if "rri_decided" in self._mac.context.events.wanted:
-            self._logged = (self._logged or {}) | {f"policy_{name}": plain(value) for name, value in fields.items()}
+            self._logged = logged = self._logged or {}
+            for name, value in fields.items():
+                logged["policy_" + name] = plain(value)
 
     def _current(self) -> "Mac":
-        if self._mac.context.medium.slot != self._slot:
+        if self._mac.medium.slot != self._slot:
             raise StaleObservationError
         return self._mac
 
 
-def logged_fields(obs: Observation) -> dict[str, Any]:
-    return obs._logged or {}
+def add_logged_fields(obs: Observation, record: Record) -> None:
+    if obs._logged:
+        record |= obs._logged
 
 
 def used_sensing(obs: Observation) -> Sensing | None:

@@ -19,7 +19,7 @@ class Resource(NamedTuple):
 
 def pick(request: Request, allowed: Array, count: int, kept: list[Resource], max_gap: int) -> list[Resource]:
     """Add up to `count` resources to `kept`, in time order. Fewer are added if no more can be announced."""
-    chosen = list(kept)
+    chosen = [*kept]
     for _ in range(count):
         options = allowed & _announceable(request, chosen, max_gap)[:, None] if chosen else allowed
         row, column = _drawn(options, request.rng.random())

@@ -11,7 +11,7 @@ from v2xstack.core.arrays import Array
 from v2xstack.stack.app import Packet
 from v2xstack.stack.booking import Booking
 from v2xstack.stack.picking import Resource, announcements, cell_of, pick
-from v2xstack.stack.policy import LEGAL_RRIS_MS, MAX_COUNTER, RriPolicy
+from v2xstack.stack.policy import LEGAL_RRIS_MS, MAX_COUNTER
 from v2xstack.stack.selector import Candidates, Request
 from v2xstack.stack.sensing import Sensing
 
@@ -28,6 +28,7 @@ class Checks(NamedTuple):
     reevaluation: bool
     preemption: bool
     is_new: bool  # no SCI of an earlier period has announced them
+    deadline_slot: int
 
 
 def pool_rri_ms(mac: "Mac", asked_ms: int) -> int:
@@ -62,31 +63,31 @@ def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_period
         raise specs.breach(mac.selector, "left no candidate", mac.context.where(mac.node))
     final_dbm = request.threshold_dbm if candidates.threshold_dbm is None else float(candidates.threshold_dbm)
     mac.final_threshold_dbm = final_dbm
-    if resources and is_periodic and type(mac.rri_policy).hold is not RriPolicy.hold:
+    if resources and is_periodic and mac.policy_holds:
         mac.counter = mac.drawn_counter = _held(mac, packet, resources[0])
     if resources and "resource_selected" in mac.context.events.wanted:
-        mac.context.events.emit(
-            "resource_selected",
-            mac.node,
-            selector=specs.name_of(mac.selector),
-            trigger=trigger,
-            slot=mac.phy.settings.pool.physical(resources[0].slot),
-            subchannel=resources[0].subchannel,
-            width=request.width,
-            copies=len(resources),
-            rri_ms=request.rri_ms,
-            counter=mac.counter if is_periodic else 1,
-            candidates=int(np.count_nonzero(allowed)),
-            resources=allowed.size,
-            threshold_dbm=final_dbm,
-            threshold_steps=round((final_dbm - request.threshold_dbm) / THRESHOLD_STEP_DB),
-        )
+        record = mac.context.events.record("resource_selected", mac.node)
+        record |= {
+            "selector": specs.name_of(mac.selector),
+            "trigger": trigger,
+            "slot": mac.pool.physical(resources[0].slot),
+            "subchannel": resources[0].subchannel,
+            "width": request.width,
+            "copies": len(resources),
+            "rri_ms": request.rri_ms,
+            "counter": mac.counter if is_periodic else 1,
+            "candidates": allowed.size - allowed.tobytes().count(0),  # several times faster than count_nonzero
+            "resources": allowed.size,
+            "threshold_dbm": final_dbm,
+            "threshold_steps": round((final_dbm - request.threshold_dbm) / THRESHOLD_STEP_DB),
+        }
+        mac.context.events.publish(record)
     return resources
 
 
 def _held(mac: "Mac", packet: Packet, first: Resource) -> int:
     phy = mac.phy.settings
-    wait_slots = 1 if packet.just_in_time else phy.pool.physical(first.slot) - mac.context.medium.slot
+    wait_slots = 1 if packet.just_in_time else phy.pool.physical(first.slot) - mac.medium.slot
     try:
         counter = operator.index(mac.rri_policy.hold(mac.decision.rri_ms, wait_slots / phy.slots_per_ms, mac.counter))
         if not 1 <= counter <= MAX_COUNTER:
@@ -102,7 +103,8 @@ def check_leads(mac: "Mac", packet: Packet, is_new: bool) -> Checks | None:
     preemption = mac.selector.preemption_slots(slots_per_ms, packet.priority)
     if reevaluation is None and preemption is None:
         return None
-    return Checks(max(reevaluation or 1, preemption or 1), reevaluation is not None, preemption is not None, is_new)
+    lead_slots = max(reevaluation or 1, preemption or 1)
+    return Checks(lead_slots, reevaluation is not None, preemption is not None, is_new, mac.deadline_slot(packet))
 
 
 def watch(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool, *, has_looked: bool) -> None:
@@ -110,7 +112,7 @@ def watch(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool, *, ha
 
     A check that is due already is made at once, unless the MAC `has_looked` at the channel in this slot.
     """
-    phy, now = mac.phy.settings, mac.context.medium.slot
+    phy, now = mac.phy.settings, mac.medium.slot
     for copy, resource in enumerate(booking.resources):
         delay_slots = phy.pool.physical(resource.slot) - checks.lead_slots - now
         if delay_slots > 0 or not has_looked:
@@ -127,7 +129,7 @@ def _check(mac: "Mac", booking: Booking, checks: Checks, is_periodic: bool, copy
     if checks.is_new and copy:
         announced = copy + len(announcements(booking.resources, copy - 1, mac.settings.resources_per_sci)) // 2
     if checks.preemption or announced < len(booking.resources):
-        deadline = max(booking.deadline_slot, mac.phy.settings.pool.physical(booking.resources[-1].slot))
+        deadline = max(checks.deadline_slot, mac.pool.physical(booking.resources[-1].slot))
         request = _request(mac, booking.packet, mac.sense(), booking.width, deadline, is_periodic)
         candidates = _ask(mac, request)
         for index, resource in list(enumerate(booking.resources))[copy:]:
@@ -147,11 +149,11 @@ def _replace(mac: "Mac", booking: Booking, request: Request, allowed: Array, old
     resources = pick(request, _without_own_slots(mac, request, allowed, booking), 1, kept, mac.selector.max_gap_slots)
     if len(resources) == len(kept):
         return
-    physical = mac.phy.settings.pool.physical
+    physical = mac.pool.physical
     if mac.reservation and mac.reservation.resources is booking.resources:
         mac.reservation.resources, mac.reservation.used_slot = resources, physical(resources[0].slot)
     booking.resources = resources
-    booking.hand_over(mac.context.medium, mac.phy.seat, mac.settings.resources_per_sci)
+    booking.hand_over(mac.medium, mac.phy.seat, mac.settings.resources_per_sci)
     if "resource_replaced" in mac.context.events.wanted:
         new = next(resource for resource in resources if resource not in kept)
         mac.context.events.emit(
@@ -166,18 +168,19 @@ def _replace(mac: "Mac", booking: Booking, request: Request, allowed: Array, old
 
 
 def _request(mac: "Mac", packet: Packet, sensing: Sensing, width: int, deadline: int, is_periodic: bool) -> Request:
-    phy, settings, decision, now = mac.phy.settings, mac.settings, mac.decision, mac.context.medium.slot
-    first_slot = phy.pool.logical(min(now + (settings.t1_slots or 1), deadline))
+    pool, settings, decision, now = mac.pool, mac.settings, mac.decision, mac.medium.slot
+    earliest = now + (settings.t1_slots or 1)
+    first_slot = pool.logical(earliest if earliest < deadline else deadline)
     stride = width if settings.aligned_starts else 1
     return Request(
         sensing,
         first_slot,
-        (phy.pool.logical(deadline + 1) - first_slot, (phy.subchannel_count - width) // stride + 1),
+        (pool.logical(deadline + 1) - first_slot, (mac.phy.settings.subchannel_count - width) // stride + 1),
         width,
         stride,
         decision.rri_ms if is_periodic else 0,
         mac.drawn_counter if is_periodic else 1,
-        (deadline - now) / phy.slots_per_ms,
+        (deadline - now) / pool.slots_per_ms,
         mac.base_threshold_dbm if decision.threshold_dbm is None else float(decision.threshold_dbm),
         packet.priority,
         settings,

@@ -8,12 +8,12 @@ import numpy as np
 
 from v2xstack.core.arrays import Array, read_only
 from v2xstack.core.errors import V2xError
-from v2xstack.medium import history
 from v2xstack.medium.medium import Medium
 from v2xstack.radio.pool import Pool
 from v2xstack.stack.settings import MacSettings
 
 MAX_GAP_SLOTS = 31  # the farthest retransmission that an SCI can announce
+CBR_MS = 100
 
 
 class StaleObservationError(V2xError):
@@ -28,18 +28,18 @@ class Sensing:
 
     def __init__(self, medium: Medium, seat: int, joined_slot: int, mac: MacSettings, window_ms: int) -> None:
         self.phy, self.window_ms = medium.phy, window_ms  # of the power history
-        self._medium, self._seat, self._now, self._mac = medium, seat, medium.slot, mac
-        self._joined_slot = joined_slot
-        self.now_slot = self.phy.pool.logical(self._now)  # the logical slot that comes next, and is not sensed yet
+        self._medium, self._seat, self._now = medium, seat, medium.slot
+        self._joined_slot, self._mac = joined_slot, mac
+        self.now_slot = medium.pool.logical(medium.slot)  # the logical slot that comes next, and is not sensed yet
         self._power_mw: Array | None = None
 
     def logical_slot(self, slots_ahead: int) -> int:
         """The logical number of the first pool slot that is at least this far from now."""
-        return self.phy.pool.logical(self._now + slots_ahead)
+        return self._medium.pool.logical(self._now + slots_ahead)
 
     def own_slots(self) -> Array:
         """The logical slots of the sensing window in which the node sent. Like `scis`, it needs `uses_scis`."""
-        return self.phy.pool.logical_slots(self._medium.own_slots(self._seat, self._first_sci_slot()))
+        return self._medium.pool.logical_slots(self._medium.own_slots(self._seat, self._first_sci_slot()))
 
     @property
     def power_mw(self) -> Array:
@@ -48,23 +48,13 @@ class Sensing:
         The last row is the logical slot before `now_slot`.
         """
         if self._power_mw is None:
-            if self._medium.slot != self._now:
-                raise StaleObservationError
-            sensed_mw, window_slots = self._medium.state.air.sensed_mw, self.window_ms * self.phy.slots_per_ms
-            first_slot = max(self._joined_slot, self._medium.history_start, self._now - window_slots)
-            power_mw = np.empty((self._now - first_slot, sensed_mw.shape[1]), np.float32)
-            history.copy_sensed(sensed_mw, self._seat, first_slot, power_mw)
-            if not self.phy.pool.is_full:
-                power_mw = power_mw[self.phy.pool.contains(np.arange(first_slot, self._now))]
-            self._power_mw = read_only(power_mw)
+            self._power_mw = read_only(self._medium.sensed_mw(self._seat, self._window_slots()))
         return self._power_mw
 
     @property
     def cbr(self) -> float | None:
         """The share of monitored (slot, subchannel) cells of the last 100 ms that were busy."""
-        recent_mw = self.power_mw[-self.phy.pool.logical_period(100) :]
-        share = history.busy_share(recent_mw, float(self._medium.state.constants.busy_mw))
-        return share if share >= 0 else None
+        return self._medium.busy_share(self._seat, self._window_slots(), self._medium.pool.logical_period(CBR_MS))
 
     def scis(self, *, only_recent: bool = False, blind_slots: int = 0) -> Array:
         """The decoded SCIs of the sensing window but its last `blind_slots`, oldest first, as a structured array.
@@ -75,13 +65,13 @@ class Sensing:
         `period_ms` (0 reserves nothing), `priority`, and up to two retransmissions as `next_gap`,
         `next_subchannel`, `after_gap` and `after_subchannel` (a gap of 0 is none).
         """
-        pool, first_slot = self.phy.pool, self._first_sci_slot()
+        pool, first_slot = self._medium.pool, self._first_sci_slot()
         if only_recent:
             reach = pool.logical_period(self._medium.longest_period_ms) + MAX_GAP_SLOTS
             first_slot = max(first_slot, pool.physical(self.now_slot - reach))
         scis = self._medium.scis(self._seat, first_slot, self._now - blind_slots)
-        if not self.phy.pool.is_full:
-            scis["slot"] = self.phy.pool.logical_slots(scis["slot"])
+        if not self._medium.pool.is_full:
+            scis["slot"] = self._medium.pool.logical_slots(scis["slot"])
         return scis
 
     def total_power_mw(self, threshold_dbm: float, width: int) -> float:
@@ -94,15 +84,21 @@ class Sensing:
     ) -> tuple[Array, Array]:
         """See `Request.mean_power_mw`."""
         mean_mw, missed = np.empty(shape, np.float32), np.empty(shape[0], bool)
-        period = self.phy.pool.logical_period(period_ms)
-        history.fold(self.power_mw, period, first_slot - self.now_slot, width, stride, mean_mw, missed)
+        grid = self._medium.pool.logical_period(period_ms), first_slot - self.now_slot, width, stride
+        self._medium.fold(self._seat, self._window_slots(), grid, mean_mw, missed)
         return mean_mw, missed
 
     def free_shares(self, rris_ms: Sequence[float], threshold_dbm: float, width: int) -> Array:
         """For each RRI, the share of its candidates that were monitored and are under the threshold."""
-        periods = _periods(self.phy.pool, rris_ms if isinstance(rris_ms, range) else tuple(rris_ms), self.window_ms)
+        periods = _periods(self._medium.pool, rris_ms if isinstance(rris_ms, range) else tuple(rris_ms), self.window_ms)
         stride = width if self._mac.aligned_starts else 1
-        return history.free_shares(self.power_mw, periods, width, stride, self.total_power_mw(threshold_dbm, width))
+        limit_mw = self.total_power_mw(threshold_dbm, width)
+        return self._medium.free_shares(self._seat, self._window_slots(), periods, width, stride, limit_mw)
+
+    def _window_slots(self) -> int:
+        if self._medium.slot != self._now:
+            raise StaleObservationError
+        return self.window_ms * self._medium.pool.slots_per_ms
 
     def _first_sci_slot(self) -> int:
         if self._medium.slot != self._now:
