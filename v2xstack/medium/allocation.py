@@ -125,8 +125,9 @@ def _required_sinr(model: ErrorModel, phy: PhySettings) -> Array:
 def scratch(air: Air) -> Scratch:
     slots, subchannels, seats = air.sensed_mw.shape
     return Scratch(
-        on_air=np.zeros(air.grants.size + 1, np.uint32),
-        sort_keys=np.zeros(air.grants.size, np.int64),
+        due=np.zeros(air.grants.size + 1, np.uint32),
+        sort_keys=np.zeros(air.grants.size + LANES, np.int64),
+        on_air=np.zeros(air.grants.size, np.uint32),
         vectors=aligned((3, seats), np.float32),
         outcomes=aligned(seats, np.uint8),
         hits=np.zeros(seats + LANES, np.uint32),

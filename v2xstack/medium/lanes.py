@@ -16,7 +16,7 @@ from v2xstack.medium.lanes_llvm import native
 
 Lanes: TypeAlias = Any
 LANES = llvm.LANES
-_CACHE_LINE_BYTES = 64
+CACHE_LINE_BYTES = llvm.CACHE_LINE_BYTES
 
 
 @native(llvm.load)
@@ -84,14 +84,14 @@ def prefetch(array: Array, index: Any) -> None:
     """Ask the processor to fetch an item, so that many cache misses overlap. It changes no result."""
 
 
-def whole_blocks(size: int) -> int:
+def whole_blocks(size: Any) -> Any:
     return -(-size // LANES) * LANES
 
 
 def aligned(shape: int | tuple[int, ...], kind: Any, skipped_lines: int = 0) -> Array:
     """Zeros that start on a cache line: a block that straddles two is slower."""
     size_bytes = int(np.prod(shape)) * np.dtype(kind).itemsize
-    memory = np.zeros(size_bytes + (skipped_lines + 1) * _CACHE_LINE_BYTES, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE_BYTES + skipped_lines * _CACHE_LINE_BYTES
+    memory = np.zeros(size_bytes + (skipped_lines + 1) * CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE_BYTES + skipped_lines * CACHE_LINE_BYTES
     zeros: Array = memory[start : start + size_bytes].view(kind)
     return zeros.reshape(shape)

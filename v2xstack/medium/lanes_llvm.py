@@ -14,6 +14,7 @@ from numba.core.typing import templates
 from numba.extending import lower_builtin, models, register_model
 
 LANES = 16
+CACHE_LINE_BYTES = 64
 Function = TypeVar("Function", bound=Callable[..., Any])
 Plan = tuple[Any, Callable[..., Any]]
 _INDEX, _BYTE_POINTER = cgutils.int32_t, cgutils.voidptr_t
@@ -128,7 +129,9 @@ def take(array_kind: Any, indices_kind: _LanesType) -> Plan:
 def prefetch(array_kind: Any, index_kind: Any) -> Plan:
     def emit(context: Any, builder: Any, array: Any, index: Any) -> None:
         address = builder.bitcast(_address(context, builder, array, array_kind, index, index_kind), _BYTE_POINTER)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *map(_INDEX, (0, 3, 1)))  # read, soon, data
+        for offset in range(0, getattr(array_kind.dtype, "size", 1), CACHE_LINE_BYTES):  # a record has a size
+            line = builder.gep(address, [_INDEX(offset)])
+            _call(builder, "llvm.prefetch.p0", ir.VoidType(), line, *map(_INDEX, (0, 3, 1)))  # read, soon, data
 
     return types.none, emit
 

@@ -34,7 +34,7 @@ def receive(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
     links, scratch = state.links, state.scratch
     for index in range(on_air.size):
         grant = state.air.grants[on_air[index]]
-        if index == 0 or scratch.sort_keys[index - 1] >> 32 != scratch.sort_keys[index] >> 32:
+        if index == 0 or allocation_of(state.air.grants[on_air[index - 1]]) != allocation_of(grant):
             _sum_allocation(grant, sensed_mw, scratch.vectors[SUM])
         row = faded_row(state, grant, slot)
         begin, end, outcomes = row.begin, row.begin + row.size, scratch.outcomes[: row.size]
@@ -49,6 +49,12 @@ def receive(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
         if state.clock[0]["keeps_outcomes"]:
             for place in range(row.size):
                 links.outcome[begin + place] = outcomes[place]
+
+
+@kernel
+def allocation_of(grant: Any) -> Any:
+    """A number for the grant's subchannels. No carrier has 32 of them."""
+    return np.int64(grant["subchannel"]) * 32 + grant["width"]
 
 
 @kernel
@@ -137,7 +143,7 @@ def faded_row(state: State, grant: Any, slot: int) -> Row:
     key = _transmission_key(state, grant, slot, _FADING_DRAW)
     for place in range(row.size):
         faded[place] = row.gains[place] * draw(state.air.fading, key ^ state.seats[row.receivers[place]]["key"])
-    return Row(row.begin, row.size, row.receivers, faded, row.first_receiver)
+    return Row(row.begin, row.size, row.receivers, faded, row.first_receivers)
 
 
 @kernel

@@ -1,12 +1,25 @@
 """One sender's row of links, in blocks of lanes, and the way from there to vectors over all seats."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane, lane_numbers, load, prefetch, store, take, where
+from v2xstack.medium.lanes import (
+    CACHE_LINE_BYTES,
+    LANES,
+    Lanes,
+    any_of,
+    cast,
+    lane,
+    lane_numbers,
+    load,
+    prefetch,
+    store,
+    take,
+    where,
+)
 from v2xstack.medium.state import LinkTable
 
 
@@ -17,13 +30,14 @@ class Row(NamedTuple):
     size: int
     receivers: Array  # by place, up to the end of the table
     gains: Array
-    first_receiver: int  # if the receivers are consecutive seats, or else -1
+    first_receivers: Array  # by block
 
 
 @kernel
 def row_of(links: LinkTable, seat: int) -> Row:
     begin, size = links.row_start[seat], links.row_start[seat + 1] - links.row_start[seat]
-    return Row(begin, size, links.receiver[begin:], links.gain[begin:], links.first_receiver[seat])
+    first_receivers = links.first_receiver[np.uint64(links.block_start[seat]) :]
+    return Row(begin, size, links.receiver[np.uint64(begin) :], links.gain[np.uint64(begin) :], first_receivers)
 
 
 @kernel
@@ -32,25 +46,19 @@ def in_row(row: Row, place: int) -> Lanes:
 
 
 @kernel
-def _run_start(row: Row, place: int, seat_count: int) -> int:
-    """The block's first receiver, if the block can be read from consecutive seats; or else -1."""
-    if row.first_receiver >= 0:
-        first = row.first_receiver + place
-    else:
-        last_place, first = min(place + LANES, row.size) - 1, int(row.receivers[place])
-        first = first if int(row.receivers[last_place]) - first == last_place - place else -1
-    return first if first + LANES <= seat_count else -1
+def _first_receiver(row: Row, place: int) -> Any:
+    return row.first_receivers[np.uint64(place) // np.uint64(LANES)]
 
 
 @kernel
 def at_receivers(row: Row, place: int, per_seat: Array) -> Lanes:
-    first = _run_start(row, place, per_seat.size)
+    first = _first_receiver(row, place)
     return load(per_seat, first) if first >= 0 else take(per_seat, load(row.receivers, place))
 
 
 @kernel
 def add_at_receivers(row: Row, place: int, per_seat: Array, values: Lanes) -> None:
-    first = _run_start(row, place, per_seat.size)
+    first = _first_receiver(row, place)
     if first >= 0:
         store(per_seat, first, load(per_seat, first) + where(in_row(row, place), values, 0))
     else:
@@ -87,6 +95,5 @@ def find(values: Array, size: int, wanted: int, bits: int, places: Array) -> int
 
 @kernel
 def prefetch_row(row: Row, column: Array) -> None:
-    """Start to fetch a row of a column of four-byte items."""
-    for link in range(row.begin, row.begin + row.size, LANES):
+    for link in range(row.begin, row.begin + row.size, CACHE_LINE_BYTES // column.itemsize):
         prefetch(column, link)

@@ -6,10 +6,13 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.lanes import LANES, cast, load, spread, store
-from v2xstack.medium.reception import SUM, faded_row, receive
+from v2xstack.medium.lanes import LANES, cast, load, prefetch, spread, store, total
+from v2xstack.medium.reception import SUM, allocation_of, faded_row, receive
 from v2xstack.medium.rows import add_at_receivers, find, prefetch_row, row_of
 from v2xstack.medium.state import NO_SLOT, OWN_SLOT_MW, State
+
+_INDEX_BITS = 20  # the low bits of a sort key, which make it unique
+_LAST_KEY = 2**63 - 1
 
 
 @kernel
@@ -50,39 +53,45 @@ def _sample(state: State, grant: Any) -> None:
 @kernel
 def _collect(state: State, slot: int) -> int:
     """List the slot's grants by allocation, then by node key: sums must not depend on the seating."""
-    on_air, sort_keys, count = state.scratch.on_air, state.scratch.sort_keys, 0
-    for row in on_air[: find(state.air.due_slot, state.air.due_slot.size, slot, -1, on_air)]:
-        grant = state.air.grants[row]
+    air, rows, keys = state.air, state.scratch.due, state.scratch.sort_keys
+    count = find(air.due_slot, air.due_slot.size, slot, -1, rows)
+    for row in rows[:count]:
+        prefetch(air.grants, row)
+    for row in rows[:count]:
+        prefetch(state.seats, air.grants[row]["seat"])
+        prefetch(state.books.totals, air.grants[row]["seat"])
+        prefetch(state.links.first_receiver, state.links.block_start[air.grants[row]["seat"]])
+    for index in range(count):
+        grant = air.grants[rows[index]]
         _sample(state, grant)
-        sort_key = (int(grant["subchannel"]) << 40) | (int(grant["width"]) << 32) | state.seats[grant["seat"]]["key"]
-        place = count
-        while place and sort_keys[place - 1] > sort_key:
-            on_air[place], sort_keys[place] = on_air[place - 1], sort_keys[place - 1]
-            place -= 1
-        on_air[place], sort_keys[place] = row, sort_key
-        count += 1
+        keys[index] = (((allocation_of(grant) << 32) | state.seats[grant["seat"]]["key"]) << _INDEX_BITS) | index
+    store(keys, count, spread(np.int64(_LAST_KEY)))
+    # A key's rank is the number of smaller ones. Counting them has no branch to mispredict, unlike sorting.
+    for index in range(count):
+        smaller = spread(np.int32(0))
+        for start in range(0, count, LANES):
+            smaller += cast(load(keys, start) < keys[index], np.int32)
+        state.scratch.on_air[np.uint32(total(smaller))] = rows[index]
     return count
 
 
 @kernel
 def _radiate(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
     """Sum the senders of each allocation, then spread that sum over the subchannels."""
-    links, sort_keys, sum_mw = state.links, state.scratch.sort_keys, state.scratch.vectors[SUM]
+    links, grants, sum_mw = state.links, state.air.grants, state.scratch.vectors[SUM]
     for subchannel in range(sensed_mw.shape[0]):
         _clear(sensed_mw[subchannel])
     _clear(sum_mw)
     for index in range(on_air.size):
-        grant = state.air.grants[on_air[index]]
+        grant = grants[on_air[index]]
         row, power_mw = faded_row(state, grant, slot), state.seats[grant["seat"]]["power_mw"]
         prefetch_row(row, links.tally)
+        prefetch_row(row, links.flags)
         if index + 1 < on_air.size:
-            following = row_of(links, state.air.grants[on_air[index + 1]]["seat"])
-            prefetch_row(following, links.gain)
-            if following.first_receiver < 0:
-                prefetch_row(following, links.receiver)
+            prefetch_row(row_of(links, grants[on_air[index + 1]]["seat"]), links.gain)
         for place in range(0, row.size, LANES):
             add_at_receivers(row, place, sum_mw, load(row.gains, place) * power_mw)
-        if index + 1 == on_air.size or sort_keys[index + 1] >> 32 != sort_keys[index] >> 32:
+        if index + 1 == on_air.size or allocation_of(grants[on_air[index + 1]]) != allocation_of(grant):
             shares = state.air.power_shares[grant["subchannel"], grant["width"]]
             for subchannel in range(shares.size):
                 _add_scaled(sensed_mw[subchannel], sum_mw, shares[subchannel])

@@ -97,7 +97,8 @@ class LinkTable(NamedTuple):
 
     row_start: Array  # (seats + 1,)
     own: Array  # (seats,): the link from a seat to itself
-    first_receiver: Array  # (seats,): if the row is one of consecutive seats, or else -1
+    block_start: Array  # (seats + 1,): where a row's blocks of lanes begin in `first_receiver`
+    first_receiver: Array  # of each block, if it can be read from consecutive seats; or else -1
     receiver: Array
     reverse: Array  # the link in the other direction
     pair: Array  # a seat's link to itself has the spare pair at the end
@@ -153,8 +154,9 @@ class Books(NamedTuple):
 class Scratch(NamedTuple):
     """Working space, so that the slot loop allocates nothing."""
 
-    on_air: Array  # grant rows
-    sort_keys: Array
+    due: Array  # grant rows
+    sort_keys: Array  # of those
+    on_air: Array  # the same rows, sorted
     vectors: Array  # (3, seats)
     outcomes: Array  # bytes
     hits: Array  # places in a row, or links

@@ -8,7 +8,7 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled
 from v2xstack.core.errors import SettingError
 from v2xstack.medium.draws import mix
-from v2xstack.medium.lanes import LANES, aligned
+from v2xstack.medium.lanes import LANES, aligned, whole_blocks
 from v2xstack.medium.state import LONG_AGO, SEAT, LinkTable, Memory
 
 MAX_LINKS = 120_000_000  # about 10 GB
@@ -83,7 +83,7 @@ def relink(seats: Array, taken: Array, stayed: Array, radius_m: float, wrap_m: f
         fresh[name] = aligned(receiver.size, blank.dtype, skipped_lines=5 * index)
         _carry(old.pop(name, fresh[name]), origin, fresh[name], blank)
     links = LinkTable(
-        *(row_start, own, _first_receivers(row_start, receiver), receiver, reverse, pair),
+        *(row_start, own, *_blocks(row_start, receiver), receiver, reverse, pair),
         gain=aligned(receiver.size, np.float32),
         distance_m=aligned(receiver.size, np.float32),
         flags=fresh.pop("flags"),
@@ -109,9 +109,22 @@ def _rows(seats: Array, taken: Array, radius_m: float, wrap_m: float) -> tuple[A
     return row_start, receiver
 
 
-def _first_receivers(row_start: Array, receiver: Array) -> Array:
-    first, last = receiver[row_start[:-1]].astype(np.int64), receiver[row_start[1:] - 1]
-    return np.where(last - first + 1 == np.diff(row_start), first, -1)
+def _blocks(row_start: Array, receiver: Array) -> tuple[Array, Array]:
+    block_start = np.concatenate([[0], np.cumsum(whole_blocks(np.diff(row_start)) // LANES)])
+    first_receiver = np.empty(block_start[-1], np.int32)
+    _find_runs(row_start, receiver, first_receiver)
+    return block_start, first_receiver
+
+
+@compiled
+def _find_runs(row_start: Array, receiver: Array, first_receiver: Array) -> None:
+    block, seat_count = 0, row_start.size - 1
+    for seat in range(seat_count):
+        for link in range(row_start[seat], row_start[seat + 1], LANES):
+            first, last_link = np.int64(receiver[link]), min(link + LANES, row_start[seat + 1]) - 1
+            is_run = receiver[last_link] == first + last_link - link and first + LANES <= seat_count
+            first_receiver[block] = first if is_run else -1
+            block += 1
 
 
 def _sort_into_cells(seats: Array, taken: Array, radius_m: float, wrap_m: float) -> _Cells:
