@@ -9,9 +9,19 @@ import numpy as np
 
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.geometry import length_m
-from v2xstack.medium.lanes import Lanes, any_of, cast, lane, lane_numbers, load, spread, where
+from v2xstack.medium.lanes import Lanes, any_of, cast, lane, lane_numbers, load, prefetch, spread, where
 from v2xstack.medium.rows import Row, add_at_receivers, append
-from v2xstack.medium.state import IN_RANGE, LOCAL_AGE, LOCAL_COST, LOCAL_WEIGHT, NEIGHBOUR, SILENT, Constants, State
+from v2xstack.medium.state import (
+    IN_RANGE,
+    LOCAL_AGE,
+    LOCAL_COST,
+    LOCAL_WEIGHT,
+    NEIGHBOUR,
+    SILENT,
+    Constants,
+    Memory,
+    State,
+)
 
 f32, f64, i32 = np.float32, np.float64, np.int32
 
@@ -45,6 +55,15 @@ def believed_distance_m(belief: Belief, x_m: Any, y_m: Any, constants: Constants
 def is_remembered(heard: Lanes, constants: Constants, slot: Any) -> Lanes:
     """A neighbour is a sender that is remembered and believed to be in range."""
     return heard >= i32(slot - constants.memory_slots)
+
+
+@kernel
+def prefetch_block(memory: Memory, link: int) -> None:
+    """Start to fetch what booking a block's spans will read."""
+    prefetch(memory.heard, link)
+    prefetch(memory.generated, link)
+    prefetch(memory.x, link)
+    prefetch(memory.y, link)
 
 
 @kernel

@@ -6,9 +6,9 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
-from v2xstack.medium.ages import book_local, book_ramps, note_ramps, true_spans, unbooked
-from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, load, spread, total, where
-from v2xstack.medium.rows import Row, add_at_receivers, in_row, row_of
+from v2xstack.medium.ages import book_local, book_ramps, note_ramps, prefetch_block, true_spans, unbooked
+from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane_numbers, load, prefetch, spread, total, where
+from v2xstack.medium.rows import Row, add_at_receivers, append, below, in_row, row_of
 from v2xstack.medium.state import (
     DROPPED,
     HALF_DUPLEX,
@@ -25,6 +25,7 @@ from v2xstack.medium.state import (
 )
 
 f32, f64, i32 = np.float32, np.float64, np.int32
+_INTERLEAVE = 4
 
 
 @kernel
@@ -42,7 +43,7 @@ def close_books(state: State, now: int, pool_slots: int) -> None:
         _book_ages(state, totals, seat, row, places, i32(now))
         _count_outcomes(state, totals, row, places, span)
         if state.clock[0]["is_counting"]:
-            _count_by_distance(state, int(totals["packets_dropped"]), row.begin, row.begin + row.size)
+            _count_by_distance(state, int(totals["packets_dropped"]), row)
         totals["present_slots"], totals["busy_cells"] = span, books.busy_cells[seat]
         totals["sensed_cells"] = (pool_slots - totals["transmissions"]) * state.air.sensed_mw.shape[1]
         if rri_ms:
@@ -70,6 +71,8 @@ def _book_ages(state: State, totals: Any, seat: int, row: Row, places: Array, no
     twice_age_area, error_area, ramps = spread(f64(0)), spread(f32(0)), 0
     for place in places:
         link, flags = row.begin + place, _flags(state, row, place)
+        prefetch_block(state.memory, below(row, place))
+        prefetch(state.links.tally, below(row, place))
         span = unbooked(state, link, now)
         spans = true_spans(state, seat, link, flags, span, now)
         twice_age_area += spans.twice_age_area
@@ -99,13 +102,19 @@ def _count_outcomes(state: State, totals: Any, row: Row, places: Array, span: in
 
 
 @kernel
-def _count_by_distance(state: State, dropped: int, begin: int, end: int) -> None:
-    distance_m, tally = state.links.distance_m[begin:end], state.links.tally[begin:end]
-    for place in range(tally.size):
-        if distance_m[place] < state.constants.max_distance_m:
-            counts = state.books.by_distance[np.uint64(distance_m[place] * state.constants.bins_per_m)]
+def _count_by_distance(state: State, dropped: int, row: Row) -> None:
+    constants, places, by_distance = state.constants, state.scratch.hits, state.books.by_distance
+    distance_m, tally, count = state.links.distance_m[row.begin :], state.links.tally[row.begin :], 0
+    for place in range(0, row.size, LANES):
+        is_binned = in_row(row, place) & (load(distance_m, place) < constants.max_distance_m)
+        if any_of(is_binned):
+            count = append(places, count, is_binned, lane_numbers() + place)
+    # Links that follow each other tend to share a bin, and each sum would wait for the one before.
+    for start in range(_INTERLEAVE):
+        for index in range(start, count, _INTERLEAVE):
+            counts = by_distance[np.uint64(distance_m[places[index]] * constants.bins_per_m)]
             for outcome in range(DROPPED):
-                counts[outcome] += _count(int(tally[place]), outcome)
+                counts[outcome] += _count(int(tally[places[index]]), outcome)
             counts[DROPPED] += dropped
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.ages import book_local, book_ramps, note_ramps, true_spans, unbooked
-from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, load, prefetch, spread, store, total, where
+from v2xstack.medium.ages import book_local, book_ramps, note_ramps, prefetch_block, true_spans, unbooked
+from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, load, spread, store, total, where
 from v2xstack.medium.rows import Row, put
 from v2xstack.medium.state import DELIVERED, HEARD_IN_RANGE, IN_RANGE, SILENT, Memory, State
 
@@ -51,16 +51,12 @@ def deliver(state: State, grant: Any, row: Row, now: Any) -> None:
 @kernel
 def _find_blocks_reached(state: State, row: Row) -> int:
     """List the blocks with a delivery. Doing so first lets their cache misses overlap."""
-    places, memory, count = state.scratch.blocks, state.memory, 0
+    places, count = state.scratch.blocks, 0
     for place in range(0, row.size, LANES):
         places[count] = place
         count += any_of(load(state.scratch.outcomes, place) & DELIVERED != 0)
     for place in places[:count]:
-        prefetch(state.links.flags, row.begin + place)
-        prefetch(memory.heard, row.begin + place)
-        prefetch(memory.generated, row.begin + place)
-        prefetch(memory.x, row.begin + place)
-        prefetch(memory.y, row.begin + place)
+        prefetch_block(state.memory, row.begin + place)
     return count
 
 

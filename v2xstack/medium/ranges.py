@@ -6,9 +6,9 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.ages import Belief, believed_distance_m, is_remembered
-from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane, load, spread, store, take, where
-from v2xstack.medium.rows import Row, at_receivers, in_row, put, row_of
+from v2xstack.medium.ages import Belief, believed_distance_m, is_remembered, prefetch_block
+from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane, load, prefetch, spread, store, take, where
+from v2xstack.medium.rows import Row, at_receivers, below, in_row, put, row_of
 from v2xstack.medium.state import HEARD_IN_RANGE, IN_RANGE, NEIGHBOUR, SILENT, LinkTable, State
 
 i32 = np.int32
@@ -62,9 +62,18 @@ def _open_block(state: State, seat: int, row: Row, place: int, now: Any) -> Lane
     is_ours, before, heard = in_row(row, place), cast(load(links.flags, link), i32), load(memory.heard, link)
     is_in_range = is_ours & (load(links.distance_m, link) < constants.range_m)
     is_known = is_ours & is_remembered(heard, constants, now)
-    store(links.tally, link, spread(np.uint32(0)))
+    ahead = below(row, place)
+    prefetch(links.pair, ahead)
+    prefetch(links.gain, ahead)
+    prefetch(links.distance_m, ahead)
+    prefetch(memory.heard, ahead)
     flags, born = where(is_in_range, before & (IN_RANGE | SILENT | HEARD_IN_RANGE), 0), spread(now)
+    prefetch(links.tally, ahead)
+    store(links.tally, link, spread(np.uint32(0)))
     if any_of(is_in_range | is_known):
+        prefetch_block(memory, ahead)
+        prefetch(memory.vx, ahead)
+        prefetch(memory.vy, ahead)
         is_entering = is_in_range & (flags == 0)
         if any_of(is_entering):
             is_silent = is_entering & (heard < i32(now - constants.grace_slots))
@@ -73,7 +82,9 @@ def _open_block(state: State, seat: int, row: Row, place: int, now: Any) -> Lane
             put(memory.entry_x, link, is_entering, state.motion[0, seat])
             put(memory.entry_y, link, is_entering, state.motion[1, seat])
         generated = load(memory.generated, link)
-        born = where(is_in_range, where(flags & SILENT != 0, load(memory.entered, link), generated), now)
+        born = where(is_in_range, generated, now)
+        if any_of(flags & SILENT != 0):
+            born = where(flags & SILENT != 0, load(memory.entered, link), born)
         belief = Belief(
             generated, load(memory.x, link), load(memory.y, link), load(memory.vx, link), load(memory.vy, link)
         )

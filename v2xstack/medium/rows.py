@@ -94,6 +94,12 @@ def find(values: Array, size: int, wanted: int, bits: int, places: Array) -> int
 
 
 @kernel
+def below(row: Row, place: int) -> int:
+    """The link to prefetch in a pass over all rows: the next row is much like this one."""
+    return row.begin + row.size + place + LANES // 2
+
+
+@kernel
 def prefetch_row(row: Row, column: Array) -> None:
     for link in range(row.begin, row.begin + row.size, CACHE_LINE_BYTES // column.itemsize):
         prefetch(column, link)
