@@ -99,15 +99,15 @@ class Propagation:
         """Move the pairs to these distances, bring their shadowing up to date, and return their gains."""
         self.y_m, self.update_slot = y_m, slot
         channel, gains = self._channel, np.zeros(pairs.key.size + LANES, np.float32)
-        salt = stream_key(self.seed, "shadowing", slot)
+        salt, scale_m = stream_key(self.seed, "shadowing", slot), float(channel.decorrelation_m)
         for begin in range(0, distance_m.size, _BATCH):
             part = slice(begin, min(begin + _BATCH, distance_m.size))
             batch = Pairs(*[column[part] for column in pairs])
             loss_db, sigma_db = self._ask_channel(LinkBatch(self, batch, distance_m[part]))
             moved_m = travel_m[batch.first] + travel_m[batch.second] if channel.decorrelate_by == "travel" else None
             draws.draw_each(draws.normal_quantiles(), batch.key, salt, gains[part])
-            advance_shadowing(batch, distance_m[part], moved_m, gains[part], np.float32(channel.decorrelation_m))
-            to_gains(loss_db, sigma_db, batch.shadow, np.float32(self._antennas_db), gains[part])
+            advance_shadowing(batch.shadow, batch.distance_m, distance_m[part], moved_m, gains[part], scale_m)
+            to_gains(loss_db, sigma_db, batch.shadow, float(self._antennas_db), gains[part])
         return gains
 
     def _ask_channel(self, links: LinkBatch) -> tuple[Array, Array]:
@@ -150,21 +150,22 @@ def _decay(exponent: Any) -> Any:
 
 
 @compiled
-def advance_shadowing(pairs: Pairs, distance_m: Array, moved_m: Array | None, fresh: Array, scale_m: Any) -> None:
+def advance_shadowing(
+    shadow: Array, last_m: Array, distance_m: Array, moved_m: Array | None, fresh: Array, scale_m: float
+) -> None:
     """One step of the Gauss-Markov process of TR 36.885 A.1.4. A new pair keeps nothing."""
-    rate = np.float32(-1) / scale_m
+    rate = np.float32(-1) / np.float32(scale_m)
     for pair in range(distance_m.size):
-        before_m = pairs.distance_m[pair]
-        kept = _decay(rate * (abs(distance_m[pair] - before_m) if moved_m is None else moved_m[pair]))
-        kept = kept if before_m >= 0 else np.float32(0)
-        pairs.shadow[pair] = kept * pairs.shadow[pair] + np.sqrt(np.float32(1) - kept * kept) * fresh[pair]
-        pairs.distance_m[pair] = distance_m[pair]
+        kept = _decay(rate * (abs(distance_m[pair] - last_m[pair]) if moved_m is None else moved_m[pair]))
+        kept = kept if last_m[pair] >= 0 else np.float32(0)
+        shadow[pair] = kept * shadow[pair] + np.sqrt(np.float32(1) - kept * kept) * fresh[pair]
+        last_m[pair] = distance_m[pair]
 
 
 @compiled
-def to_gains(loss_db: Array, sigma_db: Array, shadow: Array, antennas_db: Any, gains: Array) -> None:
+def to_gains(loss_db: Array, sigma_db: Array, shadow: Array, antennas_db: float, gains: Array) -> None:
     """`sigma_db` has one value for each pair, or one for all. A passive channel never amplifies."""
     common_db, is_common = sigma_db[0], sigma_db.size == 1
     for pair in range(gains.size):
-        gain_db = antennas_db - loss_db[pair] + (common_db if is_common else sigma_db[pair]) * shadow[pair]
+        gain_db = np.float32(antennas_db) - loss_db[pair] + (common_db if is_common else sigma_db[pair]) * shadow[pair]
         gains[pair] = _decay(min(gain_db, np.float32(0)) * np.float32(_NEPERS_PER_DB))

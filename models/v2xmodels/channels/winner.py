@@ -40,7 +40,7 @@ class WinnerB1(StreetChannel):
     def _line_of_sight_db(self, distance_m: Floats) -> Floats:
         height_m, log_ghz = self.antenna_height_m - 1, math.log10(self.carrier_ghz)
         breakpoint_m = 4 * height_m**2 * self.carrier_ghz * 1e9 / _LIGHT_MPS
-        log_m = np.log10(np.maximum(distance_m, NEAREST_M))
+        log_m = np.log10(_at_least(distance_m, NEAREST_M))
         near_db, far_db = 27 + 20 * log_ghz, 7.56 - 34.6 * math.log10(height_m) + 2.7 * log_ghz
         loss_db = _two_slopes_db(log_m, math.log10(breakpoint_m), near_db, far_db)
         if self.free_space_floor:
@@ -52,6 +52,15 @@ class WinnerB1(StreetChannel):
         extra_db = 17.3 + 3 * math.log10(self.carrier_ghz) + slope * (10 * np.log10(across_m) - 12.5)
         loss_db: Floats = self._line_of_sight_db(along_m) + extra_db
         return loss_db
+
+
+@compiled
+def _at_least(distance_m: Floats, nearest_m: float) -> Floats:
+    """np.maximum would take twice as long as the logarithm that follows."""
+    raised_m = np.empty_like(distance_m)
+    for link in range(distance_m.size):
+        raised_m[link] = max(distance_m[link], np.float32(nearest_m))
+    return raised_m
 
 
 @compiled
