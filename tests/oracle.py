@@ -10,7 +10,6 @@ import math
 
 NOISE_MW = 1.380649e-23 * 290 * 1000 * 1.8e6 * 10**0.9  # one subchannel
 RANGE_M = 300
-UNSURE = 1e-3  # the product sums in single precision
 
 
 def path_gain(distance_m):
@@ -44,7 +43,7 @@ class Oracle:
         self.vehicles, self.power_mw = vehicles, [10 ** (power / 10) for power in powers_dbm]
         self.data_sinr, self.sci_sinr = 10 ** (data_sinr_db / 10), 10 ** (sci_sinr_db / 10)
         self.links, self.sensed, self.sums = {}, {}, collections.Counter()
-        self.ages_ms, self.is_sure = [], True
+        self.ages_ms, self.closest_call = [], math.inf
         self.newest, self.heard, self.entered, self.delivered = {}, {}, {}, set()
         by_slot = collections.defaultdict(list)
         for packet in sent:
@@ -64,7 +63,9 @@ class Oracle:
         self.present = [n for n, vehicle in enumerate(self.vehicles) if any(a <= now_s < b for a, b in vehicle[4])]
         pairs = list(itertools.permutations(self.present, 2))
         self.distance = {(s, r): math.dist(self.position(s, slot), self.position(r, slot)) for s, r in pairs}
-        self.is_sure &= all(abs(d - RANGE_M) > UNSURE or d == RANGE_M for d in self.distance.values())
+        self.closest_call = min(
+            [self.closest_call, *(abs(d - RANGE_M) for d in self.distance.values() if d != RANGE_M)]
+        )
         self.entered = {pair: self.entered.get(pair, slot) for pair in pairs if self.distance[pair] < RANGE_M}
         self.heard = {pair: time for pair, time in self.heard.items() if pair in pairs}
         self.newest = {pair: time for pair, time in self.newest.items() if pair in pairs}
@@ -79,7 +80,7 @@ class Oracle:
             self.sums["error"] += math.dist(self.position(pair[0], slot + 0.5), self.position(pair[0], self.born(pair)))
 
     def passes(self, value, threshold):
-        self.is_sure &= abs(value / threshold - 1) > UNSURE
+        self.closest_call = min(self.closest_call, abs(value / threshold - 1))
         return value >= threshold
 
     def run_slot(self, slot, packets):

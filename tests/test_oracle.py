@@ -57,12 +57,16 @@ def simulate(scene, seed, data_db, sci_db, *, exact=True):
     return sim
 
 
-def check_against_oracle(scene, seed, data_db, sci_db, **options):
+def skip_close_calls(oracle):
+    assume(oracle.closest_call > 1e-3 and oracle.sums["gaps"])  # the product sums in single precision
+
+
+def check_against_oracle(scene, seed, data_db, sci_db, screen=skip_close_calls, **options):
     sim = simulate(scene, seed, data_db, sci_db, **options)
     sent, links = record(sim, "packet_sent"), record(sim, "link")
     result = sim.run(SLOTS / 1000)
     oracle = Oracle([vehicle for vehicle, _ in scene], [s.power_dbm for _, s in scene], sent, SLOTS, data_db, sci_db)
-    assume(oracle.is_sure and oracle.sums["gaps"])
+    screen(oracle)
 
     near = {
         key: value
@@ -106,3 +110,21 @@ def test_local_links_equal_the_oracle_too(scene, seed):
     """Every other vehicle is 20 km away, so no row of links is complete."""
     apart = [((vehicle[0] + 20_000 * (i % 2), *vehicle[1:]), stack) for i, (vehicle, stack) in enumerate(scene)]
     check_against_oracle(apart, seed, 6.4, 0.0, exact=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("exact", [True, False])
+def test_rows_of_several_blocks_equal_the_oracle(exact):
+    """39 vehicles. Three are 20 km away, so local rows have blocks of consecutive seats and blocks with gaps."""
+    scene, spans = [], [ALWAYS] * 5 + [((0.2, 9),), ((0, 0.2), (0.4, 9))]
+    for index in range(39):
+        x_m = 17 * (index * 7 % 39) + 20_000 * (not exact and index in (18, 21, 37))
+        mac = MacSettings(transmissions=1 + (index % 9 == 0), listen_ms=0)
+        scene.append(
+            ((x_m, index, 30 * (index % 2), 0, spans[index % 7]), Stack(f"fixed:{60 + index}", mac=mac, power_dbm=23))
+        )
+
+    def has_no_close_call(oracle):
+        assert oracle.closest_call > 1e-4, "rounding could tip a reception in this scene; use another seed"
+
+    check_against_oracle(scene, 2, 6.4, 0.0, has_no_close_call, exact=exact)

@@ -12,7 +12,7 @@ import pytest
 from helpers import ROOT, Holds, Scripted, at_once, line, pin
 
 from v2xmodels.apps import PeriodicBsm
-from v2xstack import InputFileError, RriPolicy, SettingError, Simulation, Stack, Trace, V2xWarning
+from v2xstack import InputFileError, RriPolicy, Scenario, SettingError, Simulation, Stack, Trace, V2xWarning
 from v2xstack.core.events import EVENTS
 from v2xstack.traces import writer
 
@@ -89,6 +89,31 @@ def test_filters_when_recording_equal_filters_when_reading(cli):
     assert len(cli("trace show all.jsonl --limit 4").out.splitlines()) == 4
     assert "need a trace at --trace-level links" in cli("trace stats few.jsonl").out
     assert "recorded for 3 only" in cli("trace explain few.jsonl --node 1 --from 2").err
+
+
+def test_a_decision_logs_the_inputs_that_the_policy_saw():
+    seen, logged = [], []
+
+    class Reader(RriPolicy):
+        def select(self, obs):
+            seen.append((len(obs.neighbours), obs.local_aoi_ms, obs.cbr))
+            return 20
+
+    sim = Scenario({"rri": Reader, "mobility.density_per_km": 20}).build()
+    sim.subscribe(lambda e: logged.append((e["neighbours"], e["local_aoi_ms"], e["cbr"])), events="rri_decided")
+    sim.advance(2)
+    assert logged == seen
+    assert all(seen[-1])
+
+
+def test_each_listener_has_a_record_of_its_own():
+    sim, _ = line([0])
+    first, second = [], []
+    sim.subscribe(first.append, events="node_joined", processors=[lambda _, __, record: record.pop("x_m")])
+    sim.subscribe(second.append, events="node_joined")
+    Stack().install(sim.nodes)
+    sim.advance(0.1)
+    assert (first, second[0]["x_m"]) == ([0], 0)
 
 
 def test_processors_and_a_policys_own_fields(tmp_path):

@@ -50,14 +50,12 @@ class Subscription:
         self.events = _chosen_events(level, events)
         self.nodes = None if nodes is None else {str(node) for node in several(nodes)}
         self.from_s, self.to_s = from_s, to_s
+        self._is_filtered = nodes is not None or from_s > 0 or to_s < math.inf
         self._callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
 
     def offer(self, record: Record) -> None:
         """The chain is run here, since a bound logger would copy each record four times."""
-        if record["event"] not in self.events or not self.from_s <= record["time_s"] <= self.to_s:
-            return
-        nodes = self.nodes
-        if nodes is not None and str(record["node"]) not in nodes and str(record.get("sender")) not in nodes:
+        if self._is_filtered and not self._accepts(record):
             return
         try:
             for processor in self._processors:
@@ -65,6 +63,11 @@ class Subscription:
         except self._dropped:
             return
         self._callback(record)
+
+    def _accepts(self, record: Record) -> bool:
+        nodes = self.nodes
+        is_of_node = nodes is None or str(record["node"]) in nodes or str(record.get("sender")) in nodes
+        return is_of_node and self.from_s <= record["time_s"] <= self.to_s
 
 
 class EventHub:
@@ -74,6 +77,7 @@ class EventHub:
         self._scheduler = scheduler
         self.subscriptions: list[Subscription] = []
         self.wanted: set[str] = set()
+        self._by_event: dict[str, list[Subscription]] = {}
         self.horizon_s = 0.0  # where the present call of `run` ends
 
     @property
@@ -81,28 +85,28 @@ class EventHub:
         return self._scheduler.now_us / 1e6
 
     def add(self, subscription: Subscription) -> None:
-        self.subscriptions = [*self.subscriptions, subscription]
-        self.wanted |= subscription.events
+        self._keep([*self.subscriptions, subscription])
 
     def remove(self, subscription: Subscription) -> None:
-        self.subscriptions = [other for other in self.subscriptions if other is not subscription]
-        self.wanted = {event for other in self.subscriptions for event in other.events}
+        self._keep([other for other in self.subscriptions if other is not subscription])
+
+    def _keep(self, subscriptions: list[Subscription]) -> None:
+        self.subscriptions = subscriptions
+        self.wanted = {event for subscription in subscriptions for event in subscription.events}
+        self._by_event = {event: [s for s in subscriptions if event in s.events] for event in self.wanted}
 
     def listeners(self, event: str, from_s: float, to_s: float) -> list[Subscription]:
         """The subscriptions that could accept `event` at some time in this span."""
         return [s for s in self.subscriptions if event in s.events and s.from_s <= to_s and from_s <= s.to_s]
 
     def emit(self, event: str, node: NodeId, **fields: Any) -> None:
-        self.publish(self.record(event, node) | fields)
-
-    def record(self, event: str, node: NodeId) -> Record:
-        """The keys that every event has."""
-        return {"event": event, "time_s": self._scheduler.now_us / 1e6, "node": node, "layer": EVENTS[event][1]}
+        self.publish({"event": event, "time_s": self.now_s, "node": node, "layer": EVENTS[event][1], **fields})
 
     def publish(self, record: Record) -> None:
-        is_shared = len(self.subscriptions) > 1
-        for subscription in self.subscriptions:
-            subscription.offer(record.copy() if is_shared else record)
+        """`emit` for a record that is whole already, which halves its cost."""
+        listeners = self._by_event.get(record["event"], [])
+        for subscription in listeners:
+            subscription.offer(record if subscription is listeners[-1] else record.copy())
 
 
 def several(items: Any) -> Iterable[Any]:

@@ -1,4 +1,7 @@
-"""Where Python enters the compiled code. Each function takes the boxed `State`."""
+"""Where Python enters the compiled code. Each function takes the boxed `State`.
+
+None returns an array: numba takes longer to wrap one than Python takes to pass one in.
+"""
 
 from typing import Any
 
@@ -68,7 +71,9 @@ def load_window(box: Any, seat: int, now: int, window_slots: int) -> int:
 def busy_share(box: Any, seat: int, now: int, window_slots: int, recent_rows: int) -> float:
     state = box.content
     rows = history.load_window(state, seat, now, window_slots)
-    return history.busy_share(state.scratch.window_mw[max(rows - recent_rows, 0) : rows], state.constants.busy_mw)
+    return history.busy_share(
+        state.scratch.window_mw[max(rows - recent_rows, 0) : rows].ravel(), state.constants.busy_mw
+    )
 
 
 @compiled
@@ -79,10 +84,18 @@ def fold(box: Any, seat: int, now: int, window_slots: int, grid: history.Grid, m
 
 @compiled
 def free_shares(
-    box: Any, seat: int, now: int, window_slots: int, periods: Array, width: int, stride: int, limit_mw: float
-) -> Array:
+    box: Any,
+    seat: int,
+    now: int,
+    window_slots: int,
+    periods: Array,
+    width: int,
+    stride: int,
+    limit_mw: float,
+    shares: Array,
+) -> None:
     rows = history.load_window(box.content, seat, now, window_slots)
-    return history.free_shares(box.content.scratch.window_mw[:rows], periods, width, stride, limit_mw)
+    history.free_shares(box.content.scratch.window_mw[:rows], periods, width, stride, limit_mw, shares)
 
 
 @compiled
@@ -99,8 +112,8 @@ def copy_scis(box: Any, seat: int, first_slot: int, stop_slot: int, scis: Array)
 
 
 @compiled
-def own_slots(box: Any, seat: int, first_slot: int) -> Array:
-    return history.own_slots(box.content.air.sent_slots[seat], box.content.seats[seat]["slots_sent"], first_slot)
+def copy_own_slots(box: Any, seat: int, first_slot: int, slots: Array) -> int:
+    return history.copy_own_slots(box.content, seat, first_slot, slots)
 
 
 @compiled

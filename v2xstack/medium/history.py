@@ -32,26 +32,28 @@ def load_window(state: State, seat: int, now: int, window_slots: int) -> int:
     return int(clock["window_rows"])
 
 
-@compiled
-def own_slots(ring: Array, sent: int, first_slot: int) -> Array:
-    """The slots from `first_slot` on, oldest first, in a ring that has taken `sent` of them."""
-    count = 0
-    while count < min(sent, ring.size) and ring[(sent - 1 - count) % ring.size] >= first_slot:
-        count += 1
-    slots = np.empty(count, np.int64)
-    for index in range(count):
-        slots[index] = ring[(sent - count + index) % ring.size]
-    return slots
+@kernel
+def copy_own_slots(state: State, seat: int, first_slot: int, slots: Array) -> int:
+    """Fill the end of `slots` with those from `first_slot` on in which a seat sent. Returns where they begin."""
+    ring, begin = state.air.sent_slots[seat], slots.size
+    index = (state.seats[seat]["slots_sent"] - 1) % ring.size
+    while slots.size - begin < min(state.seats[seat]["slots_sent"], ring.size) and ring[index] >= first_slot:
+        begin -= 1
+        slots[begin], index = ring[index], index - 1 if index else ring.size - 1
+    return begin
 
 
 @kernel
-def busy_share(history_mw: Array, busy_mw: np.float32) -> float:
+def busy_share(cells_mw: Array, busy_mw: np.float32) -> float:
     """Negative if nothing was monitored."""
-    busy = monitored = 0
-    for power_mw in history_mw.flat:
-        monitored += int(power_mw < np.inf)
-        busy += int(power_mw > busy_mw) & int(power_mw < np.inf)
-    return busy / monitored if monitored else -1.0
+    busy = monitored = np.int32(0)
+    for cell in range(cells_mw.size):
+        is_monitored = cells_mw[cell] < np.float32(np.inf)
+        monitored, busy = (
+            np.int32(monitored + is_monitored),
+            np.int32(busy + (is_monitored & (cells_mw[cell] > busy_mw))),
+        )
+    return float(busy / monitored) if monitored else -1.0
 
 
 @kernel
@@ -82,7 +84,7 @@ def fold(history_mw: Array, grid: Grid, mean_mw: Array, deaf: Array) -> None:
 
 
 @compiled
-def free_shares(history_mw: Array, periods: Array, width: int, stride: int, threshold_mw: float) -> Array:
+def free_shares(history_mw: Array, periods: Array, width: int, stride: int, threshold_mw: float, shares: Array) -> None:
     """For each period, the share of candidates whose mean is under the threshold. Own slots are infinite."""
     slots, starts = history_mw.shape[0], (history_mw.shape[1] - width) // stride + 1
     # Each resource's power less the threshold: a candidate is free if these sum to under 0.
@@ -91,7 +93,7 @@ def free_shares(history_mw: Array, periods: Array, width: int, stride: int, thre
         for start in range(starts):
             for subchannel in range(start * stride, start * stride + width):
                 excess_mw[index * starts + start] += history_mw[index, subchannel]
-    shares, sums_mw = np.empty(periods.size), np.empty(excess_mw.size, np.float32)
+    sums_mw = np.empty(excess_mw.size, np.float32)
     for which in range(periods.size):
         candidates = periods[which] * starts
         sensed = min(candidates, excess_mw.size)
@@ -104,7 +106,6 @@ def free_shares(history_mw: Array, periods: Array, width: int, stride: int, thre
         for candidate in range(sensed):
             busy += int(sums_mw[candidate] >= 0)
         shares[which] = (candidates - busy) / candidates
-    return shares
 
 
 @kernel

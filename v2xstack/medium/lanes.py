@@ -19,10 +19,16 @@ LANES = llvm.LANES
 CACHE_LINE_BYTES = llvm.CACHE_LINE_BYTES
 
 
+class _Value(np.ndarray[Any, Any]):
+    """As in compiled code, `+=` makes a new value and leaves others that were set to the same one alone."""
+
+    __iadd__: Any = np.ndarray.__add__
+
+
 @native(llvm.load)
 def load(array: Array, start: Any) -> Lanes:
     """All 16 items must lie in the array, so arrays are padded."""
-    return array[start : start + LANES].reshape(LANES).copy()
+    return array[start : start + LANES].reshape(LANES).copy().view(_Value)
 
 
 @native(llvm.store)
@@ -37,7 +43,7 @@ def take(array: Array, indices: Lanes) -> Lanes:
 
 @native(llvm.spread)
 def spread(value: Any) -> Lanes:
-    return np.full(LANES, value)
+    return np.full(LANES, value).view(_Value)
 
 
 @native(llvm.lane_numbers)

@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from v2xstack.core.arrays import Array, from_db, grown
-from v2xstack.core.boxing import MachineCode, boxed
-from v2xstack.medium import allocation, books, entries, history, topology
+from v2xstack.core.boxing import boxed
+from v2xstack.medium import allocation, books, topology
 from v2xstack.medium.grants import Grant, GrantTable
 from v2xstack.medium.lanes import LANES, aligned, whole_blocks
-from v2xstack.medium.neighbours import NEIGHBOUR_COLUMNS
 from v2xstack.medium.propagation import Propagation
+from v2xstack.medium.readings import Readings, code
 from v2xstack.medium.settings import AgeCost, MediumSettings, MetricSettings
 from v2xstack.medium.state import (
     NEIGHBOUR_MEMORY_MS,
-    SCI,
     Books,
 )
 from v2xstack.radio.channel import Channel
@@ -25,10 +24,9 @@ from v2xstack.radio.settings import PhySettings
 _OLDEST_BSM_MS = 3000  # a BSM is never older than this on arrival
 # Links reach this much farther than needed, so they are rebuilt only when a node has moved half of it.
 _SKIN_M = 150.0
-_code = MachineCode(entries)
 
 
-class Medium:
+class Medium(Readings):
     """Runs slots between scheduler events, and keeps the state of seats and links.
 
     An update is `close_update`, then any `join` and `leave`, then `open_update`.
@@ -43,12 +41,10 @@ class Medium:
         metrics: MetricSettings,
         seed: int,
     ) -> None:
-        self.phy, self.settings, self.metrics = phy, settings, metrics
-        self.pool = phy.pool
-        self.slot = 0  # the next to run
+        super().__init__(phy)
+        self.settings, self.metrics = settings, metrics
         self.grants = GrantTable()
         self.longest_period_ms = 0  # that any SCI has announced
-        self._sci_buffer: Array = np.zeros(0, SCI)
         self.propagation = Propagation(channel, phy, seed)
         self.taken: Array = np.zeros(0, bool)
         self._stayed: Array = np.zeros(0, bool)
@@ -62,30 +58,11 @@ class Medium:
         self._change()
 
     def run_until(self, slot: int) -> None:
-        _code.run_slots(self._box, self.slot, slot)
+        code.run_slots(self._box, self.slot, slot)
         self.slot = slot
 
-    def neighbours(self, seat: int) -> Array:
-        """A row of NEIGHBOUR_COLUMNS for each neighbour of a seat."""
-        row_start = self.state.links.row_start
-        table = np.empty((row_start[seat + 1] - row_start[seat], len(NEIGHBOUR_COLUMNS)))
-        return table[: _code.list_neighbours(self._box, seat, self.slot, table)]
-
-    def gains_of(self, grant: Any, slot: int) -> tuple[Array, Array]:
-        """The receivers of a transmission and its gain at each, with its fast fading."""
-        links = self.state.links
-        receivers = links.receiver[links.row_start[grant["seat"]] : links.row_start[grant["seat"] + 1]]
-        gains = np.empty(receivers.size, np.float32)
-        _code.copy_gains(self._box, grant, slot, gains)
-        return receivers, gains
-
-    def local_sums(self, seat: int) -> tuple[float, float, float]:
-        """Since a seat's last decision: the integrals of its local age and cost, and their span in slots."""
-        sums: tuple[float, float, float] = _code.local_sums(self._box, seat)
-        return sums
-
     def note_decision(self, seat: int, rri_ms: int) -> None:
-        _code.note_decision(self._box, seat, rri_ms)
+        code.note_decision(self._box, seat, rri_ms)
         if rri_ms > self.longest_period_ms:
             self.longest_period_ms = rri_ms
 
@@ -140,43 +117,6 @@ class Medium:
             sent_slots = allocation.longer_rings(air.sent_slots, self.state.seats["slots_sent"], sci_slots)
             self._change(air=self.state.air._replace(scis=scis, sent_slots=sent_slots))
 
-    def sensed_mw(self, seat: int, window_slots: int) -> Array:
-        """What a seat sensed in the pool's slots of a window that ends now, as (slot, subchannel)."""
-        rows = _code.load_window(self._box, seat, self.slot, window_slots)
-        return self.state.scratch.window_mw[:rows].copy()
-
-    def busy_share(self, seat: int, window_slots: int, rows: int) -> float | None:
-        """Of the monitored cells in the last `rows` of `sensed_mw`."""
-        share: float = _code.busy_share(self._box, seat, self.slot, window_slots, rows)
-        return share if share >= 0 else None
-
-    def summarise_view(self, seat: int, window_slots: int, rows: int) -> tuple[int, float | None, float | None]:
-        """For a trace, in one call: a seat's number of neighbours, its local age in ms, and its `busy_share`."""
-        count, age_area, slots, share = _code.summarise_view(self._box, seat, self.slot, window_slots, rows)
-        return count, age_area / slots / self.phy.slots_per_ms if slots else None, share if share >= 0 else None
-
-    def fold(self, seat: int, window_slots: int, grid: history.Grid, mean_mw: Array, deaf: Array) -> None:
-        """See `history.fold`."""
-        _code.fold(self._box, seat, self.slot, window_slots, grid, mean_mw, deaf)
-
-    def free_shares(
-        self, seat: int, window_slots: int, periods: Array, width: int, stride: int, limit_mw: float
-    ) -> Array:
-        shares: Array = _code.free_shares(self._box, seat, self.slot, window_slots, periods, width, stride, limit_mw)
-        return shares
-
-    def scis(self, seat: int, first_slot: int, stop_slot: int) -> Array:
-        """The SCIs that a seat decoded in these slots, oldest first."""
-        if self._sci_buffer.size != self.state.air.scis.shape[1]:
-            self._sci_buffer = np.empty(self.state.air.scis.shape[1], SCI)
-        begin = _code.copy_scis(self._box, seat, first_slot, stop_slot, self._sci_buffer)
-        # Copied as bytes: numpy would copy records field by field.
-        return self._sci_buffer[begin:].view(np.uint8).copy().view(SCI)
-
-    def own_slots(self, seat: int, first_slot: int) -> Array:
-        slots: Array = _code.own_slots(self._box, seat, first_slot)
-        return slots
-
     def cost_row(self, cost: AgeCost) -> int:
         """The row of the cost's table, for `SEAT.cost`."""
         if cost not in self._costs:
@@ -192,12 +132,12 @@ class Medium:
         """Book what happened since the last update into `sums`: the medium's own books, or a copy."""
         pool = self.pool
         box = self._box if sums is self.state.books else boxed(self.state._replace(books=sums))
-        _code.close_books(box, self.slot, pool.logical(self.slot) - pool.logical(self.update_slot))
+        code.close_books(box, self.slot, pool.logical(self.slot) - pool.logical(self.update_slot))
         if sums is self.state.books:
             books.add_local_ages(self.state.seats, sums.local, self.slot - self.update_slot)
 
     def sample_waiting_packets(self) -> None:
-        _code.sample_waiting(self._box, self.slot)
+        code.sample_waiting(self._box, self.slot)
 
     def open_update(self, seats: Array, motion: Array, is_counting: bool) -> None:
         """Start an update with these seats at `motion` (x y vx vy, seat).
@@ -206,18 +146,18 @@ class Medium:
         """
         self.update_slot = self.slot
         travel_m = np.hypot(*self.state.motion[2:]) * np.float32(self.settings.update_ms / 1000)
-        _code.place_seats(self._box, self.slot, is_counting, seats, motion)
+        code.place_seats(self._box, self.slot, is_counting, seats, motion)
         self._relink()
         self._open_books(self._update_gains(travel_m))
 
     def _update_gains(self, travel_m: Array) -> Array:
         distance_m = np.empty(self.pairs.key.size - 1 + LANES, np.float32)
-        _code.measure(self._box, distance_m)
+        code.measure(self._box, distance_m)
         return self.propagation.update(self.pairs, distance_m[:-LANES], self.state.motion[1], travel_m, self.slot)
 
     def _open_books(self, pair_gain: Array) -> None:
         state = self.state
-        oldest = _code.open_books(self._box, pair_gain)
+        oldest = code.open_books(self._box, pair_gain)
         needed = max(oldest, _OLDEST_BSM_MS * self.phy.slots_per_ms) + 101 * self.phy.slots_per_ms
         if needed > len(state.books.age_edges):
             age_edges = grown(state.books.age_edges, needed + needed // 4)

@@ -5,7 +5,7 @@ import numpy as np
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.ages import Belief, believed_distance_m, is_remembered
-from v2xstack.medium.lanes import LANES, lane, load, take
+from v2xstack.medium.lanes import LANES, lane, load, spread, store, take
 from v2xstack.medium.rows import row_of
 from v2xstack.medium.state import State
 
@@ -41,8 +41,7 @@ def _find_remembered(state: State, seat: int, slot: int) -> int:
     for link in links.reverse[row.begin : row.begin + row.size]:
         hits[count] = link
         count += is_remembered(state.memory.heard[link], state.constants, slot)
-    for spare in range(count, count + LANES):
-        hits[spare] = 0
+    store(hits, count, spread(np.uint32(0)))
     return count
 
 

@@ -62,6 +62,7 @@ class Mac:
         self._policy, self._selector, self.settings = policy, selector, settings
         self.base_threshold_dbm = self.final_threshold_dbm = settings.threshold_dbm or 0.0
         self.power_window_ms = max(100, selector.power_window_ms(settings.sensing_window_ms or 100))
+        self._policy_name, self.selector_name = specs.name_of(policy), specs.name_of(selector)
         # Most models leave these hooks alone, and asking them all would take a tenth of a decision.
         self.policy_holds = _overrides(policy, RriPolicy, "hold")
         self._rounds_rris = _overrides(selector, ResourceSelector, "pool_rri_ms")
@@ -214,9 +215,12 @@ class Mac:
     def _report_decision(self, obs: Observation, trigger: str, decision: Decision, rri_ms: int) -> None:
         window_slots, cbr_rows = self.power_window_ms * self.pool.slots_per_ms, self.pool.logical_period(CBR_MS)
         neighbours, local_aoi_ms, cbr = self.medium.summarise_view(self.phy.seat, window_slots, cbr_rows)
-        record = self.context.events.record("rri_decided", self.node)
-        record |= {
-            "policy": specs.name_of(self._policy),
+        record = {
+            "event": "rri_decided",
+            "time_s": self.context.scheduler.now_us / 1e6,
+            "node": self.node,
+            "layer": "mac",
+            "policy": self._policy_name,
             "trigger": trigger,
             "rri_ms": rri_ms,
             "asked_rri_ms": decision.rri_ms,

@@ -1,5 +1,6 @@
 """The base of resource selectors, what they are asked and what they answer."""
 
+import operator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -37,6 +38,8 @@ class Request(NamedTuple):
         """
         if period_ms is None:
             period_ms = self.rri_ms if 0 < self.rri_ms <= self.sensing.window_ms else 100
+        elif operator.index(period_ms) < 1:
+            raise ValueError(f"period_ms = {period_ms}: must be at least 1")
         return self.sensing.fold(period_ms, self.first_slot, self.shape, self.width, self.stride)
 
     def total_power_mw(self, threshold_dbm: float) -> float:

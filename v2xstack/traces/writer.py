@@ -18,6 +18,7 @@ from v2xstack.traces.reader import TRACE_FORMAT, Trace
 
 _LARGE_BYTES = 2e9
 _FIRST_ESTIMATE_BYTES = 4e6
+_BUFFER_BYTES = 1 << 15  # more would push the simulation out of the processor's cache
 _JSON_OPTIONS = orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY
 
 
@@ -92,5 +93,5 @@ def _create(path: Path) -> Any:
             raise SettingError(f"{path} exists and is no trace of this version, so it is not replaced") from None
     make_folder(path.parent)
     if path.suffix == ".gz":
-        return io.BufferedWriter(gzip.GzipFile(path, "wb", compresslevel=1), 1 << 18)
-    return path.open("wb", buffering=1 << 18)
+        return io.BufferedWriter(gzip.GzipFile(path, "wb", compresslevel=1), _BUFFER_BYTES)
+    return path.open("wb", buffering=_BUFFER_BYTES)

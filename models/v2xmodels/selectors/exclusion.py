@@ -1,6 +1,6 @@
 """The candidate set of TS 38.214 8.1.4, as a pure function. All slots are logical slots."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,6 @@ class CandidateSet(NamedTuple):
     preempted: NDArray[np.bool_]
 
 
-@compiled
 def candidate_set(
     window: Window,
     scis: NDArray[np.void],
@@ -48,6 +47,21 @@ def candidate_set(
     logical period and `margins` its RSRP over its threshold (step 3), linear. `pool_periods` has a row of
     (ms, logical slots) for each period that the pool allows. Priority values under `preempting_below` pre-empt.
     """
+    # Named tuples are slow to pass in and out of compiled code.
+    return CandidateSet(*_steps(tuple(window), scis, periods, margins, unmonitored, pool_periods, preempting_below))
+
+
+@compiled
+def _steps(
+    window_fields: tuple[Any, ...],
+    scis: NDArray[np.void],
+    periods: Integers,
+    margins: NDArray[np.float64],
+    unmonitored: Integers,
+    pool_periods: Integers,
+    preempting_below: int,
+) -> tuple[NDArray[np.bool_], int, NDArray[np.bool_]]:
+    window = Window(*window_fields)
     strongest = np.zeros((window.slots, window.starts))
     for slot in unmonitored:
         for row in range(len(pool_periods)):
@@ -78,7 +92,7 @@ def candidate_set(
     steps, limit = 0, 1.0
     while _count_up_to(strongest, limit) < needed:  # step 7
         steps, limit = steps + 1, limit * STEP
-    return CandidateSet(strongest <= limit, steps, urgent > limit)
+    return strongest <= limit, steps, urgent > limit
 
 
 @compiled

@@ -1,0 +1,95 @@
+"""The vector operations, compiled and as plain numpy, against values worked out by hand."""
+
+import json
+import os
+import subprocess
+import sys
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import pytest
+
+from v2xstack.core.boxing import boxed
+from v2xstack.core.compiling import is_compiled
+from v2xstack.medium.lanes import (
+    aligned,
+    any_of,
+    cast,
+    lane,
+    lane_numbers,
+    load,
+    spread,
+    sqrt,
+    store,
+    take,
+    total,
+    where,
+)
+
+needs_jit = pytest.mark.skipif(not is_compiled(), reason="only compiled code has types")
+
+
+def exercise(reals, octets, results):
+    numbers = lane_numbers()
+    centred = load(reals, 3) - np.float32(10)  # -7 to 8
+    is_low = centred < 0
+    results[0] = total(abs(centred))
+    results[1] = total(cast(is_low & ~(numbers >= 5), np.int32))
+    results[2] = total(where(is_low | (numbers == 15), 100 - numbers, 0))
+    results[3] = lane(sqrt(take(reals, numbers * 2)), 8)
+    results[4] = total(cast(load(octets, 1), np.int32))
+    results[5] = total(cast(load(octets, 1) > 100, np.float64))
+    results[6] = lane(cast(numbers - 20, np.float64), 2)
+    results[7] = total(((1 << numbers) >> 12) & 5)
+    results[8], results[9] = any_of(centred > 8), any_of(centred >= 8)
+    store(octets, 2, spread(np.int32(7)) + numbers)
+
+
+@pytest.mark.parametrize("run", [exercise, numba.njit(exercise)], ids=["plain", "compiled"])
+def test_each_operation(run):
+    octets, results = np.full(20, 200, np.uint8), np.zeros(10)
+    run(np.arange(32, dtype=np.float32), octets, results)
+    assert results.tolist() == [28 + 36, 5, 800 - 21 - 15, 4, 3200, 16, -18, 1 + 4, 0, 1]
+    assert octets.tolist() == [200, 200, *range(7, 23), 200, 200]
+
+
+@needs_jit
+@pytest.mark.parametrize(
+    "mixed", [lambda: total(lane_numbers() * 0.5), lambda: total(lane_numbers() + spread(np.float32(1)))]
+)
+def test_lanes_are_never_converted_silently(mixed):
+    with pytest.raises(numba.TypingError):
+        numba.njit(mixed)()
+
+
+@needs_jit
+def test_a_box_refuses_content_whose_types_have_changed():
+    class Content(NamedTuple):
+        values: np.ndarray
+
+    boxed(Content(np.zeros(1, np.float32)))
+    with pytest.raises(TypeError, match="types in a Content have changed"):
+        boxed(Content(np.zeros(1)))
+
+
+def test_aligned_arrays_start_on_a_cache_line():
+    assert {aligned((3, size), np.float32, size % 3).ctypes.data % 64 for size in range(1, 20)} == {0}
+
+
+@pytest.mark.slow
+@needs_jit
+def test_a_run_without_the_jit_equals_the_compiled_one(cli):
+    """Rows are local and span blocks. Without the JIT, a block that runs past the end of its array raises."""
+    arguments = "run --json --density 7 --duration 1.2 --warmup 0.35 --rri aoi-rri:hold_s=0.3,cost=quadratic"
+    arguments += " --set mobility.length_m=5000 --set metrics.dead_reckoning=true --set mac.transmissions=2"
+    command, environment = (
+        [sys.executable, "-m", "v2xstack", *arguments.split()],
+        {**os.environ, "NUMBA_DISABLE_JIT": "1"},
+    )
+    plain = json.loads(subprocess.run(command, env=environment, capture_output=True, check=True).stdout)
+    compiled = cli(arguments).json
+    assert (plain.pop("compiled"), compiled.pop("compiled")) == (False, True)
+    assert plain["pdr_by_distance"] == compiled["pdr_by_distance"]
+    numbers = {key: value for key, value in compiled.items() if isinstance(value, int | float)}
+    assert {key: plain[key] for key in numbers} == pytest.approx(numbers, rel=1e-5)

@@ -1,0 +1,82 @@
+"""The half of the `Medium` that changes nothing: what a seat has sensed and heard."""
+
+from typing import Any
+
+import numpy as np
+
+from v2xstack.core.arrays import Array
+from v2xstack.core.boxing import MachineCode
+from v2xstack.medium import entries, history
+from v2xstack.medium.neighbours import NEIGHBOUR_COLUMNS
+from v2xstack.medium.state import SCI, State
+from v2xstack.radio.settings import PhySettings
+
+code = MachineCode(entries)
+
+
+class Readings:
+    state: State
+    _box: Any
+
+    def __init__(self, phy: PhySettings) -> None:
+        self.phy, self.pool = phy, phy.pool
+        self.slot = 0  # the next to run
+        self._sci_buffer: Array = np.zeros(0, SCI)
+
+    def neighbours(self, seat: int) -> Array:
+        """A row of NEIGHBOUR_COLUMNS for each neighbour of a seat."""
+        row_start = self.state.links.row_start
+        table = np.empty((row_start[seat + 1] - row_start[seat], len(NEIGHBOUR_COLUMNS)))
+        return table[: code.list_neighbours(self._box, seat, self.slot, table)]
+
+    def gains_of(self, grant: Any, slot: int) -> tuple[Array, Array]:
+        """The receivers of a transmission and its gain at each, with its fast fading."""
+        links = self.state.links
+        receivers = links.receiver[links.row_start[grant["seat"]] : links.row_start[grant["seat"] + 1]]
+        gains = np.empty(receivers.size, np.float32)
+        code.copy_gains(self._box, grant, slot, gains)
+        return receivers, gains
+
+    def local_sums(self, seat: int) -> tuple[float, float, float]:
+        """Since a seat's last decision: the integrals of its local age and cost, and their span in slots."""
+        sums: tuple[float, float, float] = code.local_sums(self._box, seat)
+        return sums
+
+    def sensed_mw(self, seat: int, window_slots: int) -> Array:
+        """What a seat sensed in the pool's slots of a window that ends now, as (slot, subchannel)."""
+        rows = code.load_window(self._box, seat, self.slot, window_slots)
+        return self.state.scratch.window_mw[:rows].copy()
+
+    def busy_share(self, seat: int, window_slots: int, rows: int) -> float | None:
+        """Of the monitored cells in the last `rows` of `sensed_mw`."""
+        share: float = code.busy_share(self._box, seat, self.slot, window_slots, rows)
+        return share if share >= 0 else None
+
+    def summarise_view(self, seat: int, window_slots: int, rows: int) -> tuple[int, float | None, float | None]:
+        """For a trace, in one call: a seat's number of neighbours, its local age in ms, and its `busy_share`."""
+        count, age_area, slots, share = code.summarise_view(self._box, seat, self.slot, window_slots, rows)
+        return count, age_area / slots / self.phy.slots_per_ms if slots else None, share if share >= 0 else None
+
+    def fold(self, seat: int, window_slots: int, grid: history.Grid, mean_mw: Array, deaf: Array) -> None:
+        """See `history.fold`."""
+        code.fold(self._box, seat, self.slot, window_slots, grid, mean_mw, deaf)
+
+    def free_shares(
+        self, seat: int, window_slots: int, periods: Array, width: int, stride: int, limit_mw: float
+    ) -> Array:
+        shares = np.empty(periods.size)
+        code.free_shares(self._box, seat, self.slot, window_slots, periods, width, stride, limit_mw, shares)
+        return shares
+
+    def scis(self, seat: int, first_slot: int, stop_slot: int) -> Array:
+        """The SCIs that a seat decoded in these slots, oldest first."""
+        if self._sci_buffer.size != self.state.air.scis.shape[1]:
+            self._sci_buffer = np.empty(self.state.air.scis.shape[1], SCI)
+            self._sci_bytes = self._sci_buffer.view(np.uint8).data
+        begin = code.copy_scis(self._box, seat, first_slot, stop_slot, self._sci_buffer)
+        # Copied as bytes: numpy would copy records field by field.
+        return np.frombuffer(bytearray(self._sci_bytes[begin * SCI.itemsize :]), SCI)
+
+    def own_slots(self, seat: int, first_slot: int) -> Array:
+        slots = np.empty(self.state.air.sent_slots.shape[1], np.int64)
+        return slots[code.copy_own_slots(self._box, seat, first_slot, slots) :]
