@@ -169,3 +169,10 @@ def test_counters_cover_their_range(rri_ms, low, high):
     selections = record(sim, "resource_selected")
     sim.advance(0.2)
     assert {selection["counter"] for selection in selections} == set(range(low, high + 1))
+
+
+def test_lookahead_parts_vehicles_that_share_a_slot_and_cannot_hear_each_other():
+    """Both have their BSMs at the same times. Sharing a slot loses every packet, and any other choice none."""
+    sim, nodes = line([0, 50])
+    Stack("fixed:20", selector="lookahead", mac=MacSettings(stagger_ms=0)).install(nodes)
+    assert sim.run(10).pdr > 0.8

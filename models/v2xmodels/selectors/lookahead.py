@@ -13,6 +13,7 @@ _COUNTERS = (5, 15)  # at any RRI: few repetitions are easier to fit in, and are
 _RECHECK_MS = 2
 _HALF_HARM_DB = -4  # from the threshold: a sender this strong counts as half a collision
 _MOST_MISSED = 2
+_UNHEARD_HARM = 0.5  # collisions to expect in a slot in which the vehicle itself was sending
 _SAME_SENDER = 2.5  # SCIs within this ratio of power may be one sender's
 
 
@@ -37,6 +38,10 @@ class Lookahead(ResourceSelector):
         half_harm_mw = request.total_power_mw(request.threshold_dbm + _HALF_HARM_DB)
         grid = (request.first_slot, request.stride, request.width)
         _add_reservations(harm, grid, scis, periods, missed, half_harm_mw, self.survival)
+        own = sensing.own_slots()
+        if period and own.size > 1 and own[-1] - period in own:
+            # Whoever shared the slot was never heard, and on the same period would share it again.
+            harm[(own[-1] - request.first_slot) % period :: period] += _UNHEARD_HARM
         costs = _costs(harm, period, repeats, self.earliness)
         rank = max(needed_count(costs.size, self.best_share), 1) - 1
         return Candidates(costs <= np.partition(costs, rank, axis=None)[rank])
