@@ -4,13 +4,14 @@ import json
 import os
 import subprocess
 import sys
+import types
 from typing import NamedTuple
 
 import numba
 import numpy as np
 import pytest
 
-from v2xstack.core.boxing import boxed
+from v2xstack.core.boxing import MachineCode, boxed
 from v2xstack.core.compiling import is_compiled
 from v2xstack.medium.lanes import (
     aligned,
@@ -93,3 +94,13 @@ def test_a_run_without_the_jit_equals_the_compiled_one(cli):
     assert plain["pdr_by_distance"] == compiled["pdr_by_distance"]
     numbers = {key: value for key, value in compiled.items() if isinstance(value, int | float)}
     assert {key: plain[key] for key in numbers} == pytest.approx(numbers, rel=1e-5)
+
+
+@needs_jit
+def test_a_narrow_integer_in_the_first_call_does_not_truncate_later_ones():
+    def added(first: int, others: tuple[int, int], scale: float):
+        return (first + others[0] + others[1]) * scale
+
+    code = MachineCode(types.SimpleNamespace(added=numba.njit(added)))
+    assert code.added(np.uint8(1), (np.int16(2), 3), 1) == 6
+    assert code.added(300, (40_000, 0), 0.5) == 20_150

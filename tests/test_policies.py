@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import line, pin, record
+from helpers import Scripted, line, pin, record
 
 from v2xmodels.rri import AoiRri, ChRri
 from v2xmodels.selectors import EnergySps
-from v2xstack import MacSettings, Request, Stack, V2xError
+from v2xstack import MacSettings, Request, Simulation, Stack, V2xError
 
 QUIET, OWN = -200, np.inf
 
@@ -176,3 +176,14 @@ def test_lookahead_parts_vehicles_that_share_a_slot_and_cannot_hear_each_other()
     sim, nodes = line([0, 50])
     Stack("fixed:20", selector="lookahead", mac=MacSettings(stagger_ms=0)).install(nodes)
     assert sim.run(10).pdr > 0.8
+
+
+def test_an_observation_of_a_node_that_has_left_is_refused():
+    sim = Simulation()
+    nodes = sim.add_vehicles(Scripted([(0, 0, 0, 0, ((0, 0.15),)), (9, 0, 0, 0, ((0, 9),))]))
+    Stack().install(nodes)
+    sim.advance(0.2)
+    obs = nodes[0].observe()
+    sim.subscribe(lambda _: obs.cbr, events="node_left")
+    with pytest.raises(V2xError, match="after its time"):
+        sim.advance(0.3)

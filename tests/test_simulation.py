@@ -155,7 +155,7 @@ def test_a_saved_result_opens_whole_and_is_not_overwritten(tmp_path):
 
 def test_a_finished_scenario_is_freed_without_the_garbage_collector():
     def media():
-        return sum(isinstance(each, Medium) for each in gc.get_objects())
+        return sum(type(each) is Medium for each in gc.get_objects())  # isinstance trips over dead weak proxies
 
     gc.collect()
     gc.disable()

@@ -65,7 +65,9 @@ def sense(case: dict[str, Any]) -> dict[str, Any]:
     per_ms, now = 2 ** case["mu"], case["n"]
     pool = Pool("".join(str(int(slot in case["pool_offsets"])) for slot in range(case["pool_period_slots"])), per_ms)
     sensed = [
-        slot for slot in range(now - case["t0_slots"], now - (2 if per_ms == 4 else 1)) if pool.contains(np.array(slot))
+        slot
+        for slot in range(now - case["t0_slots"], now - (2 if per_ms == 4 else 1))
+        if pool.physical(pool.logical(slot)) == slot
     ]
     heard = [(slot, sci) for sci in case["scis"] for slot in sensed if sci["first_slot"] <= slot <= sci["last_slot"]]
     scis = np.zeros(len(heard), SCI)

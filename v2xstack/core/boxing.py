@@ -1,6 +1,8 @@
 """Passing many arrays to compiled code for the price of one pointer."""
 
+import inspect
 import types
+import typing
 from collections.abc import Callable
 from typing import Any
 
@@ -41,7 +43,8 @@ def boxed(content: Any) -> Any:
 class MachineCode:
     """A module's compiled functions, without numba's dispatch.
 
-    Types are looked at in a function's first call alone, and must not change.
+    Numbers are converted to the types that a function's annotations give. The types of other arguments are looked
+    at in its first call alone, and must not change.
     """
 
     def __init__(self, module: types.ModuleType) -> None:
@@ -51,8 +54,20 @@ class MachineCode:
         function = getattr(self._module, name)
 
         def first_call(*arguments: Any) -> Any:
-            code = function.compile(tuple(map(numba.typeof, arguments))) if is_compiled() else function
+            code = function.compile(_signature(function, arguments)) if is_compiled() else function
             setattr(self, name, code)
             return code(*arguments)
 
         return first_call
+
+
+def _signature(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A narrow numpy integer in the first call must not decide how later numbers are read."""
+    parameters = inspect.signature(function.py_func).parameters.values()
+    return tuple(_type_of(each.annotation, argument) for each, argument in zip(parameters, arguments, strict=True))
+
+
+def _type_of(annotation: Any, argument: Any) -> Any:
+    if typing.get_origin(annotation) is tuple:
+        return numba.types.Tuple(list(map(_type_of, typing.get_args(annotation), argument)))
+    return numba.typeof(annotation() if annotation in (int, float, bool) else argument)

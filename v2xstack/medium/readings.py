@@ -1,4 +1,4 @@
-"""The half of the `Medium` that changes nothing: what a seat has sensed and heard."""
+"""The half of the `Medium` that changes no result: what a seat has sensed and heard."""
 
 from typing import Any
 

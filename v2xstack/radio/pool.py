@@ -36,9 +36,6 @@ class Pool:
         logical: Array = slots // self._length * len(self._offsets) + np.take(self._before, slots % self._length)
         return logical
 
-    def contains(self, slots: Array) -> Array:
-        return np.isin(slots % self._length, self._offsets)
-
     def logical_period(self, period_ms: int) -> int:
         """A reservation period in logical slots (TS 38.214 8.1.7). It takes an array too."""
         if self.is_full:

@@ -61,12 +61,8 @@ class Mac:
         """Take these strategies. They are first asked for the next packet that is not booked yet."""
         self._policy, self._selector, self.settings = policy, selector, settings
         self.base_threshold_dbm = self.final_threshold_dbm = settings.threshold_dbm or 0.0
-        self.power_window_ms = max(100, selector.power_window_ms(settings.sensing_window_ms or 100))
+        self.power_window_ms = max(100, int(selector.power_window_ms(settings.sensing_window_ms or 100)))
         self._policy_name, self.selector_name = specs.name_of(policy), specs.name_of(selector)
-        # Most models leave these hooks alone, and asking them all would take a tenth of a decision.
-        self.policy_holds = _overrides(policy, RriPolicy, "hold")
-        self._rounds_rris = _overrides(selector, ResourceSelector, "pool_rri_ms")
-        self._checks_ahead = _overrides(selector, ResourceSelector, "reevaluation_slots", "preemption_slots")
         self._gate = OccupancyGate(self.phy.settings) if settings.cr_limit == "etsi" else None
         self.counter, self._will_keep = 0, False
 
@@ -204,7 +200,7 @@ class Mac:
             decision = as_decision(answer)
         except SettingError as error:
             raise specs.breach(policy, str(error), self.context.where(self.node)) from None
-        rri_ms = selection.pool_rri_ms(self, decision.rri_ms) if self._rounds_rris else decision.rri_ms
+        rri_ms = selection.pool_rri_ms(self, decision.rri_ms)
         if "rri_decided" in events.wanted:
             self._report_decision(obs, trigger, decision, rri_ms)
         self.rri_ms = rri_ms
@@ -250,7 +246,7 @@ class Mac:
     def _book_reserved(self, packet: Packet, app: App, resources: list[Resource]) -> int:
         reservation, pool, rri_ms = self.reservation, self.pool, self.decision.rri_ms
         assert reservation is not None
-        checks = selection.check_leads(self, packet, is_new=reservation.packets == 0) if self._checks_ahead else None
+        checks = selection.check_leads(self, packet, is_new=reservation.packets == 0)
         is_standing = checks is None and self._gate is None and pool.repeats_evenly(rri_ms)
         if is_standing and self.bookings:
             # Only the first occasion is known to avoid the packets that are still booked.
@@ -284,7 +280,7 @@ class Mac:
         if not resources:
             return self._drop(self.packets_made - 1, "no_resource")
         booking = self._book(packet, resources, self.width, 1, announces_last=False)
-        if self._checks_ahead and (checks := selection.check_leads(self, packet, is_new=True)):
+        if checks := selection.check_leads(self, packet, is_new=True):
             selection.watch(self, booking, checks, is_periodic=False, has_looked=True)
         return 1
 
@@ -309,7 +305,3 @@ class Mac:
 
 def _shifted(resources: list[Resource], slots: int) -> list[Resource]:
     return [Resource(slot + slots, subchannel) for slot, subchannel in resources]
-
-
-def _overrides(model: specs.Model, base: type, *methods: str) -> bool:
-    return any(getattr(getattr(model, name), "__func__", None) is not getattr(base, name) for name in methods)

@@ -9,6 +9,7 @@ import numpy as np
 from v2xstack.core.events import NodeId, Record
 from v2xstack.core.specs import plain
 from v2xstack.stack.neighbours import Neighbours
+from v2xstack.stack.phy import ABSENT
 from v2xstack.stack.sensing import Sensing, StaleObservationError
 
 if TYPE_CHECKING:
@@ -136,7 +137,7 @@ class Observation:
                 logged["policy_" + name] = plain(value)
 
     def _current(self) -> "Mac":
-        if self._mac.medium.slot != self._slot:
+        if self._mac.medium.slot != self._slot or self._mac.phy.seat == ABSENT:
             raise StaleObservationError
         return self._mac
 

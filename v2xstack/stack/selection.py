@@ -11,7 +11,7 @@ from v2xstack.core.arrays import Array
 from v2xstack.stack.app import Packet
 from v2xstack.stack.booking import Booking
 from v2xstack.stack.picking import Resource, announcements, cell_of, pick
-from v2xstack.stack.policy import LEGAL_RRIS_MS, MAX_COUNTER
+from v2xstack.stack.policy import LEGAL_RRIS_MS, MAX_COUNTER, RriPolicy
 from v2xstack.stack.selector import Candidates, Request
 from v2xstack.stack.sensing import Sensing
 
@@ -63,7 +63,7 @@ def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_period
         raise specs.breach(mac.selector, "left no candidate", mac.context.where(mac.node))
     final_dbm = request.threshold_dbm if candidates.threshold_dbm is None else float(candidates.threshold_dbm)
     mac.final_threshold_dbm = final_dbm
-    if resources and is_periodic and mac.policy_holds:
+    if resources and is_periodic and type(mac.rri_policy).hold is not RriPolicy.hold:
         mac.counter = mac.drawn_counter = _held(mac, packet, resources[0])
     if resources and "resource_selected" in mac.context.events.wanted:
         record = {
@@ -101,9 +101,9 @@ def _held(mac: "Mac", packet: Packet, first: Resource) -> int:
 
 
 def check_leads(mac: "Mac", packet: Packet, is_new: bool) -> Checks | None:
-    slots_per_ms = mac.phy.settings.slots_per_ms
-    reevaluation = mac.selector.reevaluation_slots(slots_per_ms) if is_new else None
-    preemption = mac.selector.preemption_slots(slots_per_ms, packet.priority)
+    selector, slots_per_ms = mac.selector, mac.pool.slots_per_ms
+    reevaluation = selector.reevaluation_slots(slots_per_ms) if is_new else None
+    preemption = selector.preemption_slots(slots_per_ms, packet.priority)
     if reevaluation is None and preemption is None:
         return None
     lead_slots = max(reevaluation or 1, preemption or 1)

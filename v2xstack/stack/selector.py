@@ -1,6 +1,5 @@
 """The base of resource selectors, what they are asked and what they answer."""
 
-import operator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -38,9 +37,9 @@ class Request(NamedTuple):
         """
         if period_ms is None:
             period_ms = self.rri_ms if 0 < self.rri_ms <= self.sensing.window_ms else 100
-        elif operator.index(period_ms) < 1:
-            raise ValueError(f"period_ms = {period_ms}: must be at least 1")
-        return self.sensing.fold(period_ms, self.first_slot, self.shape, self.width, self.stride)
+        elif period_ms < 1 or period_ms != int(period_ms):
+            raise ValueError(f"period_ms = {period_ms}: must be a whole number from 1")
+        return self.sensing.fold(int(period_ms), self.first_slot, self.shape, self.width, self.stride)
 
     def total_power_mw(self, threshold_dbm: float) -> float:
         """A threshold as the total power of a packet of this width, whatever `mac.threshold_reference` is."""

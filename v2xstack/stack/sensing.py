@@ -69,7 +69,7 @@ class Sensing:
         if only_recent:
             reach = pool.logical_period(self._medium.longest_period_ms) + MAX_GAP_SLOTS
             first_slot = max(first_slot, pool.physical(self.now_slot - reach))
-        scis = self._medium.scis(self._seat, first_slot, self._now - blind_slots)
+        scis = self._medium.scis(self._seat, first_slot, self._now - int(blind_slots))
         if not self._medium.pool.is_full:
             scis["slot"] = self._medium.pool.logical_slots(scis["slot"])
         return scis
