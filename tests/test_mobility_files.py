@@ -166,6 +166,8 @@ def test_every_form_gives_the_same_vehicles(load, form):
         (CSV.replace("1,a", '1,"a').replace("2,a", '2,a"'), "line 4: a quote"),
         ("t,id,x,y,speed\n" + "".join(f"{10 * t},a,{500 + t / 5},0,20\n" for t in range(9)), "0.001 times as fast"),
         ("t,id,x,y\n23:59:58,a,500,0\n23:59:59,a,501,0\n00:00:00,b,502,0\n00:00:01,b,503,0\n", "midnight"),
+        (CSV + "#DIV/0!,a,500,0\n", "line 10: #DIV/0! is a spreadsheet's error"),
+        ((CSV + "\n" * 70_000 + "4,caf\xe9,500,0\n").encode("cp1252"), "line 70010: not UTF-8"),
         (CSV + "12,Total,7943,36\n", "line 10: 'Total' looks like"),
         ("t_ms;id;x;y\n900;a;500;2,5\n1.000;a;501;2,5\n", "line 3: .*both decimal points and commas"),
         ("t,id,x,y\n45413.41,a,500,0\n45413.41001,a,512,0\n", "line 3: .*impossibly fast"),
@@ -303,6 +305,13 @@ def test_vehicles_keep_their_ids_leave_and_return(load, tmp_path):
     assert (bus.position_m, car.position_m, car._layers) == (pytest.approx((5e6 + 160, 5.4e6), abs=0.01), None, None)
     result.save(tmp_path / "out")
     assert "\n'=bus#1," in (tmp_path / "out/nodes.csv").read_text()
+
+
+def test_a_comment_that_could_be_a_row_is_warned_of(load):
+    rows = "a,0,500,0\na,1,501,0\n# sampled at 1 Hz\n#7,0,900,0\n#7,1,901,0\n"
+    with pytest.warns(V2xWarning, match="line 5: this looks like a row") as caught:
+        load("id,time,x,y\n" + rows)
+    assert len(caught) == 1
 
 
 def test_the_medium_holds_only_the_vehicles_present(load):

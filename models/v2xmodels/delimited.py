@@ -4,15 +4,17 @@ import csv
 import itertools
 import math
 import re
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import TextIO
 
-from v2xstack import InputFileError
+from v2xstack import InputFileError, V2xWarning
 
 MAX_LINE_CHARACTERS = 100_000
 _MAX_BLANK_LINES = 1_000_000
 _HEAD_LINES = 200
 _DELIMITERS = (";", "\t", ",", "|", " ")
+_SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]+[!?]|N/A|NV)")
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:]*([eE][-+]?\d+)?([-+][\d.]+[ij])?")
 
 
@@ -48,6 +50,7 @@ class Table:
         self._lines = itertools.chain(head[self._skipped :], lines)
         self.width = len(_trimmed(self.header or _split(head[self._skipped], self._delimiter)))
         self._decimal_mark: str | None = None
+        self._has_warned = False
 
     def error(self, problem: str) -> InputFileError:
         return InputFileError(f"{self.path}, line {self.line}: {problem}")
@@ -71,7 +74,7 @@ class Table:
                 self.line, cells = self.line + 1, [cell.strip() for cell in raw]
                 if self.line != self._skipped + reader.line_num:
                     raise self.error("a quote is not closed on its line")
-                if not any(cells) or cells == self.header or cells[0][:1] == "#":
+                if not any(cells) or cells == self.header or (cells[0][:1] == "#" and self._is_comment(cells)):
                     continue
                 if len(cells) < self.width or any(cells[self.width :]):
                     raise self.error(f"{len(cells)} cell(s) where {self.width} are expected; is the file cut off?")
@@ -79,6 +82,20 @@ class Table:
         except csv.Error as error:
             self.line += 1
             raise self.error(f"a quote is out of place or not closed ({error})") from None
+
+    def _is_comment(self, cells: list[str]) -> bool:
+        """Whether a line that starts with # is left out. One that could be a row is not left out silently."""
+        if _SPREADSHEET_ERROR.fullmatch(cells[0]):
+            raise self.error(f"{cells[0]} is a spreadsheet's error, not a value")
+        if (
+            not self._has_warned
+            and len(_trimmed(cells)) <= self.width <= len(cells)
+            and any(map(_NUMBER.fullmatch, cells[1:]))
+        ):
+            self._has_warned = True
+            problem = "this looks like a row, but every line that starts with # is left out as a comment"
+            warnings.warn(str(self.error(problem)), V2xWarning, stacklevel=2)
+        return True
 
     def number(self, text: str, column: int) -> float:
         """A finite number. A file may use a decimal comma or a point, but not both."""

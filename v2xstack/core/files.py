@@ -46,7 +46,8 @@ def open_text(path: PathLike, *, shows_progress: bool = False) -> Iterator[io.Te
     except UnicodeError as error:
         if getattr(error, "reason", "") in ("unexpected end of data", "truncated data"):
             raise CutOffError(f"{path}: cut off in the middle of a character") from None
-        raise InputFileError(f"{path}: not UTF-8 or UTF-16 text ({error}); save it as UTF-8") from None
+        where = _undecodable_line(path) if getattr(error, "encoding", "") == "utf-8" else ""
+        raise InputFileError(f"{path}{where}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
     except EOFError:
         raise CutOffError(f"{path}: the gzip data is cut off") from None
     except (zlib.error, gzip.BadGzipFile) as error:
@@ -61,6 +62,19 @@ def read_text(path: PathLike, limit_characters: int) -> str:
     if len(text) > limit_characters:
         raise InputFileError(f"{path}: longer than the limit of {limit_characters:,} characters")
     return text
+
+
+def _undecodable_line(path: PathLike) -> str:
+    """Text is decoded in blocks, so the line has to be looked for. A pipe cannot be read again."""
+    if Path(path).is_file():
+        with open(path, "rb") as raw, contextlib.suppress(OSError, EOFError, zlib.error):
+            binary: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            text, line = io.TextIOWrapper(binary, encoding="utf-8", errors="surrogateescape"), 1
+            while block := text.read(1 << 16):
+                if stray := re.search("[\udc80-\udcff]", block):
+                    return f", line {line + block.count(chr(10), 0, stray.start())}"
+                line += block.count("\n")
+    return ""
 
 
 def _encoding(head: bytes) -> str:
