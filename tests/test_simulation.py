@@ -8,9 +8,11 @@ import structlog
 from helpers import line, pin, record
 
 from v2xmodels.mobility import Highway
-from v2xstack import Result, RriPolicy, Scenario, SettingError, Simulation, Stack, V2xError
+from v2xstack import Result, RriPolicy, Scenario, SettingError, Simulation, Stack, V2xError, V2xWarning
 from v2xstack.core.scheduler import Scheduler
 from v2xstack.medium.medium import Medium
+
+early = pytest.mark.filterwarnings("ignore:.*adapts only from")
 
 
 def highway(seed=1, rri="aoi-rri:hold_s=0.5", **options):
@@ -26,6 +28,7 @@ def test_equal_seeds_give_equal_results_and_others_do_not():
 
 @pytest.mark.parametrize("warmup_s", [None, 0, 0.25])
 @pytest.mark.parametrize("stops_s", [(1,), (0.3, 1.6, 1.7, 1.999), (0.251, 0.337, 1.95, 2)])
+@early
 def test_steps_change_nothing(warmup_s, stops_s):
     stepped = highway(warmup_s=warmup_s)
     partial = [stepped.run(until_s) for until_s in stops_s]
@@ -33,6 +36,7 @@ def test_steps_change_nothing(warmup_s, stops_s):
     assert partial[0] == highway(warmup_s=warmup_s).run(stops_s[0])
 
 
+@early
 def test_the_warmup_only_cuts_the_statistics():
     early, late = highway(warmup_s=0).run(2), highway(warmup_s=1.25).run(2)
     assert early.over_time == late.over_time
@@ -75,6 +79,7 @@ def test_subscriptions_filter_process_and_end():
         record(sim, "link", level="packets")
 
 
+@early
 def test_the_hosts_logging_is_left_alone(capsys):
     handlers, sim = list(logging.getLogger().handlers), highway()
     events = record(sim)
@@ -165,3 +170,12 @@ def test_a_finished_scenario_is_freed_without_the_garbage_collector():
         assert media() == before
     finally:
         gc.enable()
+
+
+def test_a_script_is_warned_if_its_statistics_start_before_the_policy_adapts():
+    sim, nodes = line([0, 50])
+    Stack("aoi-rri").install(nodes)
+    with pytest.warns(V2xWarning, match="adapts only from t = 5 s, and the statistics start at 3.2 s") as caught:
+        sim.run(4)
+    assert len(caught) == 1
+    sim.run(4.5)

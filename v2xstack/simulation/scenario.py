@@ -25,7 +25,7 @@ from v2xstack.stack.app import App
 from v2xstack.stack.policy import RriPolicy
 from v2xstack.stack.selector import ResourceSelector
 from v2xstack.stack.settings import MacSettings
-from v2xstack.stack.stack import Stack, equip
+from v2xstack.stack.stack import Stack, equip, warn_if_held
 
 MODEL_BASES: dict[str, type[specs.Model]] = {
     base.kind: base for base in (RriPolicy, ResourceSelector, App, Mobility, Channel, ErrorModel)
@@ -149,7 +149,7 @@ class Scenario:
         self._models: dict[str, Any] = {kind: values[kind].build(base) for kind, base in MODEL_BASES.items()}
         models, run = self._models, _section("", RunSettings, values)
         stack = Stack(models["rri"], models["selector"], models["app"], self._sections["mac"])
-        self._equipment = equip(stack, self._sections["phy"])
+        self._equipment = attrs.evolve(equip(stack, self._sections["phy"]), is_vetted=True)
         duration_s = run.duration_s or models["mobility"].span_s() or _DEFAULT_DURATION_S
         warmup_s = models["mobility"].suggested_warmup_s(duration_s) if run.warmup_s is None else run.warmup_s
         if warmup_s is None:
@@ -168,9 +168,7 @@ class Scenario:
 
 
 def _warn_of_idle_models(models: Mapping[str, Any], duration_s: float, warmup_s: float) -> None:
-    if (adapts_s := models["rri"].adapts_from_s()) > warmup_s:
-        policy = specs.title_of(models["rri"])
-        warn(f"{policy} adapts only from t = {adapts_s:g} s, and the statistics start at {warmup_s:g} s")
+    warn_if_held(models["rri"], warmup_s)
     if duration_s > (span_s := models["mobility"].span_s() or duration_s) and hasattr(models["mobility"], "path"):
         warn(f"the mobility file ends after {span_s:g} s, and the run at {duration_s:g} s")
     if models["selector"].preemption_slots(1, 8) and hasattr(models["app"], "priority"):

@@ -25,6 +25,7 @@ from v2xstack.simulation.tap import Tap
 from v2xstack.simulation.world import World
 from v2xstack.stack.context import Context
 from v2xstack.stack.node import Node
+from v2xstack.stack.stack import Equipment, warn_if_held
 from v2xstack.traces.writer import TraceWriter
 
 MAX_DURATION_S = 200_000  # slot numbers have 31 bits
@@ -68,6 +69,7 @@ class Simulation:
         self._update_end_slot = 0
         self._warmup_slot = None if warmup_s is None else self._slot_at("warmup_s", warmup_s)
         self._is_running = False
+        self._vetted: set[Equipment] = set()
 
     @property
     def now_s(self) -> float:
@@ -164,6 +166,7 @@ class Simulation:
             )
         self.advance(until_s, progress=progress)
         nodes = self._world.nodes
+        self._warn_of_held_policies(warmup_slot * self._slot_us / 1e6)
         rows = [
             {
                 "node": node.id,
@@ -244,6 +247,13 @@ class Simulation:
                 scheduler.now_us = stop_slot * slot_us
                 return
             scheduler.step()
+
+    def _warn_of_held_policies(self, warmup_s: float) -> None:
+        """Once for each stack, so that a script which runs in steps is not flooded."""
+        for equipment in dict.fromkeys(node.equipment for node in self._world.nodes):
+            if equipment and not equipment.is_vetted and equipment not in self._vetted:
+                self._vetted.add(equipment)
+                warn_if_held(equipment.stack.rri, warmup_s)
 
     def _ids(self, nodes: Iterable[Node | NodeId] | None) -> list[NodeId] | None:
         if nodes is None:

@@ -49,7 +49,7 @@ class RriPolicy(Model):
         return None
 
     def adapts_from_s(self) -> float:
-        """When the policy starts to work: a scenario whose statistics start earlier is warned of."""
+        """When the policy starts to work: a run whose statistics start earlier is warned of."""
         return 0.0
 
     def constant_rri_ms(self) -> int | None:

@@ -59,6 +59,7 @@ class Equipment:
     mac: MacSettings
     rri_spec: str
     settings: dict[str, Any]
+    is_vetted: bool = False  # by a scenario, which warns before the run
 
 
 def equip(stack: Stack, phy: PhySettings) -> Equipment:
@@ -77,6 +78,12 @@ def equip(stack: Stack, phy: PhySettings) -> Equipment:
         "weight": stack.weight,
     }
     return Equipment(stack, mac, specs.spec_text(stack.rri), settings)
+
+
+def warn_if_held(policy: RriPolicy, warmup_s: float) -> None:
+    if (adapts_s := policy.adapts_from_s()) > warmup_s:
+        title = specs.title_of(policy)
+        warn(f"{title} adapts only from t = {adapts_s:g} s, and the statistics start at {warmup_s:g} s")
 
 
 def _check_for_idle_settings(stack: Stack, mac: MacSettings) -> None:
