@@ -13,8 +13,8 @@ from v2xstack.medium import books, geometry, history, neighbours, ranges, recept
 
 
 @compiled
-def run_slots(box: Any, start: int, stop: int) -> None:
-    slots.run_slots(box.content, start, stop)
+def run_slots(box: Any, start: int, stop: int, catches_up: bool) -> None:
+    slots.run_slots(box.content, start, stop, catches_up)
 
 
 @compiled

@@ -24,6 +24,7 @@ from v2xstack.radio.settings import PhySettings
 _OLDEST_BSM_MS = 3000  # a BSM is never older than this on arrival
 # Links reach this much farther than needed, so they are rebuilt only when a node has moved half of it.
 _SKIN_M = 150.0
+_CACHED_LINKS = 200_000  # more no longer fit in the processor's cache, and are received through a backlog
 
 
 class Medium(Readings):
@@ -55,16 +56,23 @@ class Medium(Readings):
         self.pairs = topology.empty_tables().pairs
         self.state = allocation.empty_state(phy, error_model, metrics, self.propagation.fading_table(), seed)
         self.update_slot = 0
+        self._has_weights = False
         self._change()
 
     def run_until(self, slot: int) -> None:
-        code.run_slots(self._box, self.slot, slot)
+        code.run_slots(self._box, self.slot, slot, False)
         self.slot = slot
 
     def note_decision(self, seat: int, rri_ms: int) -> None:
         code.note_decision(self._box, seat, rri_ms)
         if rri_ms > self.longest_period_ms:
             self.longest_period_ms = rri_ms
+
+    def set_weight(self, seat: int, weight: float) -> None:
+        if weight != 1 and not self._has_weights:
+            self._has_weights = True
+            self._change()
+        self.state.seats[seat]["weight"] = weight
 
     def set_ring(self, ring_m: float, distances_wrap: bool) -> None:
         wrap_m = np.float32(ring_m * distances_wrap)
@@ -129,7 +137,10 @@ class Medium(Readings):
         return self._costs.index(cost)
 
     def close_update(self, sums: Books) -> None:
-        """Book what happened since the last update into `sums`: the medium's own books, or a copy."""
+        """Book what happened since the last update into `sums`: the medium's own books, or a copy.
+
+        Call `catch_up` first, and before the copy is made.
+        """
         pool = self.pool
         box = self._box if sums is self.state.books else boxed(self.state._replace(books=sums))
         code.close_books(box, self.slot, pool.logical(self.slot) - pool.logical(self.update_slot))
@@ -173,11 +184,15 @@ class Medium(Readings):
         return max(reach_m, self.metrics.range_m, self.metrics.max_distance_m)
 
     def _change(self, **parts: Any) -> None:
+        self.catch_up()
         if "air" in parts:
             parts["scratch"] = allocation.scratch(parts["air"])
             self.state.clock["window_seat"] = -1
-        self.state = self.state._replace(**parts)
-        self._box = boxed(self.state)
+        self.state = state = self.state._replace(**parts)
+        self._box = boxed(state)
+        # SCIs are kept in the order of time, and sums of weights and costs would round differently in another.
+        needs_order = state.air.scis.size or state.books.cost_integrals.size or self._has_weights
+        self._may_wait = state.clock["may_wait"] = state.links.receiver.size > _CACHED_LINKS and not needs_order
 
     def _relink(self) -> None:
         seats, wrap_m = self.state.seats, float(self.state.constants.wrap_m)

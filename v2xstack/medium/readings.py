@@ -22,9 +22,16 @@ class Readings:
         self.phy, self.pool = phy, phy.pool
         self.slot = 0  # the next to run
         self._sci_buffer: Array = np.zeros(0, SCI)
+        self._may_wait = False  # as in the clock
+
+    def catch_up(self) -> None:
+        """Receive the backlog, if there can be one."""
+        if self._may_wait:
+            code.run_slots(self._box, self.slot, self.slot, True)
 
     def neighbours(self, seat: int) -> Array:
         """A row of NEIGHBOUR_COLUMNS for each neighbour of a seat."""
+        self.catch_up()
         row_start = self.state.links.row_start
         table = np.empty((row_start[seat + 1] - row_start[seat], len(NEIGHBOUR_COLUMNS)))
         return table[: code.list_neighbours(self._box, seat, self.slot, table)]
@@ -54,6 +61,7 @@ class Readings:
 
     def summarise_view(self, seat: int, window_slots: int, rows: int) -> tuple[int, float | None, float | None]:
         """For a trace, in one call: a seat's number of neighbours, its local age in ms, and its `busy_share`."""
+        self.catch_up()
         count, age_area, slots, share = code.summarise_view(self._box, seat, self.slot, window_slots, rows)
         return count, age_area / slots / self.phy.slots_per_ms if slots else None, share if share >= 0 else None
 

@@ -1,4 +1,4 @@
-"""Decoding one slot's transmissions at every receiver."""
+"""Decoding one transmission at every receiver."""
 
 from typing import Any
 
@@ -30,55 +30,39 @@ _FADING_DRAW, _DECODING_DRAW = 1, 2
 
 
 @kernel
-def receive(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
-    links, scratch = state.links, state.scratch
-    for index in range(on_air.size):
-        grant = state.air.grants[on_air[index]]
-        if index == 0 or allocation_of(state.air.grants[on_air[index - 1]]) != allocation_of(grant):
-            _sum_allocation(grant, sensed_mw, scratch.vectors[SUM])
-        row = faded_row(state, grant, slot)
-        begin, end, outcomes = row.begin, row.begin + row.size, scratch.outcomes[: row.size]
-        if state.air.required_sinr.shape[1] > 1:
-            _draw_required_sinr(state, grant, slot, row.receivers[: row.size])
-        _judge(state, grant, row, sensed_mw[grant["subchannel"]])
-        if grant["copies"] > 1:
-            _merge_copies(grant, outcomes, links.delivered[begin:end], links.tally[begin:end])
-        if state.air.scis.shape[1]:
-            _log_scis(state, grant, slot, row)
-        deliver(state, grant, row, np.int32(slot + 1))
-        if state.clock[0]["keeps_outcomes"]:
-            for place in range(row.size):
-                links.outcome[begin + place] = outcomes[place]
+def receive(state: State, grant: Any) -> None:
+    """`grant` is as it stood when it was sent."""
+    links, row = state.links, faded_row(state, grant)
+    begin, end, outcomes = row.begin, row.begin + row.size, state.scratch.outcomes[: row.size]
+    if state.air.required_sinr.shape[1] > 1:
+        _draw_required_sinr(state, grant, row.receivers[: row.size])
+    _judge(state, grant, row)
+    if grant["copies"] > 1:
+        _merge_copies(grant, outcomes, links.delivered[begin:end], links.tally[begin:end])
+    if state.air.scis.shape[1]:
+        _log_scis(state, grant, row)
+    deliver(state, grant, row, np.int32(grant["slot"] + 1))
+    if state.clock[0]["keeps_outcomes"]:
+        for place in range(row.size):
+            links.outcome[begin + place] = outcomes[place]
 
 
 @kernel
-def allocation_of(grant: Any) -> Any:
-    """A number for the grant's subchannels. No carrier has 32 of them."""
-    return np.int64(grant["subchannel"]) * 32 + grant["width"]
-
-
-@kernel
-def _sum_allocation(grant: Any, sensed_mw: Array, all_mw: Array) -> None:
-    first, stop = grant["subchannel"], grant["subchannel"] + grant["width"]
-    for seat in range(0, all_mw.size, LANES):
-        sum_mw = load(sensed_mw[first], seat)
-        for subchannel in range(first + 1, stop):
-            sum_mw += load(sensed_mw[subchannel], seat)
-        store(all_mw, seat, sum_mw)
-
-
-@kernel
-def _judge(state: State, grant: Any, row: Row, first_subchannel_mw: Array) -> None:
+def _judge(state: State, grant: Any, row: Row) -> None:
     """The outcome at each receiver, into the scratch space and the tally."""
     constants, vectors, tally = state.constants, state.scratch.vectors, state.links.tally
-    power_mw, width = state.seats[grant["seat"]]["power_mw"], np.float32(grant["width"])
+    power_mw, width, first = grant["power_mw"], np.float32(grant["width"]), np.uint32(grant["subchannel"])
+    sensed_mw = state.air.sensed_mw[np.uint32(grant["slot"]) % np.uint32(state.air.sensed_mw.shape[0])]
+    first_subchannel_mw, others_mw = sensed_mw[first], sensed_mw[first + 1 : first + grant["width"]]
     noise_mw, sci_sinr = constants.noise_mw * width, constants.sci_sinr
     floor_mw = max(constants.sensitivity_mw, sci_sinr * noise_mw)
     threshold, is_drawn = state.air.required_sinr[grant["width"], 0], state.air.required_sinr.shape[1] > 1
     counted = np.int32(grant["copies"] == 1)
     for place in range(0, row.size, LANES):
         signal_mw = load(row.gains, place) * power_mw
-        all_mw, first_mw = at_receivers(row, place, vectors[SUM]), at_receivers(row, place, first_subchannel_mw)
+        all_mw = first_mw = at_receivers(row, place, first_subchannel_mw)
+        for subchannel in range(others_mw.shape[0]):
+            all_mw += at_receivers(row, place, others_mw[subchannel])
         required = load(vectors[REQUIRED], place) if is_drawn else spread(threshold)
         is_deaf = all_mw >= np.float32(OWN_SLOT_MW)
         is_audible = (signal_mw >= floor_mw) & ~is_deaf
@@ -113,7 +97,7 @@ def _merge_copies(grant: Any, outcomes: Array, delivered: Array, tally: Array) -
 
 
 @kernel
-def _log_scis(state: State, grant: Any, slot: int, row: Row) -> None:
+def _log_scis(state: State, grant: Any, row: Row) -> None:
     receivers, gains, hits = row.receivers, row.gains, state.scratch.hits
     period_ms = grant["rri_ms"] if grant["count"] > 1 or grant["announces_last"] else 0
     ring_mask = state.air.scis.shape[1] - 1
@@ -122,7 +106,7 @@ def _log_scis(state: State, grant: Any, slot: int, row: Row) -> None:
         sci = state.air.scis[receivers[place], receiver["scis_heard"] & ring_mask]
         prefetch(state.air.scis[receivers[place]], (receiver["scis_heard"] + 4) & ring_mask)
         receiver["scis_heard"] += 1
-        sci["slot"], sci["power_mw"] = slot, gains[place] * state.seats[grant["seat"]]["power_mw"]
+        sci["slot"], sci["power_mw"] = grant["slot"], gains[place] * grant["power_mw"]
         sci["period_ms"], sci["priority"] = period_ms, grant["priority"]
         sci["subchannel"], sci["width"] = grant["subchannel"], grant["width"]
         sci["next_gap"], sci["next_subchannel"] = grant["next_gap"], grant["next_subchannel"]
@@ -130,17 +114,17 @@ def _log_scis(state: State, grant: Any, slot: int, row: Row) -> None:
 
 
 @kernel
-def _transmission_key(state: State, grant: Any, slot: int, purpose: int) -> int:
-    return mix(state.seats[grant["seat"]]["key"] + mix(slot + mix(state.constants.salt + purpose)))
+def _transmission_key(state: State, grant: Any, purpose: int) -> int:
+    return mix(state.seats[grant["seat"]]["key"] + mix(grant["slot"] + mix(state.constants.salt + purpose)))
 
 
 @kernel
-def faded_row(state: State, grant: Any, slot: int) -> Row:
+def faded_row(state: State, grant: Any) -> Row:
     """The sender's row, with this transmission's fast fading in its gains."""
     row, faded = row_of(state.links, grant["seat"]), state.scratch.vectors[FADED]
     if not state.air.fading.size:
         return row
-    key = _transmission_key(state, grant, slot, _FADING_DRAW)
+    key = _transmission_key(state, grant, _FADING_DRAW)
     for place in range(row.size):
         faded[place] = row.gains[place] * draw(state.air.fading, key ^ state.seats[row.receivers[place]]["key"])
     return Row(row.begin, row.size, row.receivers, faded, row.first_receivers)
@@ -148,15 +132,16 @@ def faded_row(state: State, grant: Any, slot: int) -> Row:
 
 @kernel
 def copy_gains(state: State, grant: Any, slot: int, gains: Array) -> None:
-    row = faded_row(state, grant, slot)
+    grant["slot"] = slot
+    row = faded_row(state, grant)
     for place in range(row.size):
         gains[place] = row.gains[place]
 
 
 @kernel
-def _draw_required_sinr(state: State, grant: Any, slot: int, receivers: Array) -> None:
+def _draw_required_sinr(state: State, grant: Any, receivers: Array) -> None:
     key, table = (
-        _transmission_key(state, grant, slot, _DECODING_DRAW),
+        _transmission_key(state, grant, _DECODING_DRAW),
         state.air.required_sinr[grant["width"]],
     )
     for place in range(receivers.size):

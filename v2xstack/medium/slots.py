@@ -6,8 +6,9 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
+from v2xstack.medium.backlog import can_wait, enqueue, receive_backlog
 from v2xstack.medium.lanes import LANES, cast, load, prefetch, spread, store, total
-from v2xstack.medium.reception import SUM, allocation_of, faded_row, receive
+from v2xstack.medium.reception import SUM, faded_row
 from v2xstack.medium.rows import add_at_receivers, find, prefetch_row, row_of
 from v2xstack.medium.state import NO_SLOT, OWN_SLOT_MW, State
 
@@ -16,20 +17,27 @@ _LAST_KEY = 2**63 - 1
 
 
 @kernel
-def run_slots(state: State, start: int, stop: int) -> None:
-    air = state.air
-    for slot in range(start, stop):
-        on_air = state.scratch.on_air[: _collect(state, slot)]
-        sensed_mw = air.sensed_mw[slot % air.sensed_mw.shape[0]]
-        _radiate(state, on_air, slot, sensed_mw)
-        for row in on_air:
-            for subchannel in range(sensed_mw.shape[0]):
-                sensed_mw[subchannel, air.grants[row]["seat"]] = OWN_SLOT_MW
-        if on_air.size:
-            _count_busy(sensed_mw, state.constants.busy_mw, state.books.busy_cells)
-        receive(state, on_air, slot, sensed_mw)
-        for row in on_air:
-            _move_on(state, row)
+def run_slots(state: State, start: int, stop: int, catches_up: bool) -> None:
+    """Unless it `catches_up`, it may leave a backlog."""
+    for slot in range(start, stop + 1):
+        if not can_wait(state) or (catches_up and slot == stop):
+            receive_backlog(state)
+        if slot < stop:
+            _transmit(state, slot)
+
+
+@kernel
+def _transmit(state: State, slot: int) -> None:
+    air, on_air = state.air, state.scratch.on_air[: _collect(state, slot)]
+    sensed_mw = air.sensed_mw[slot % air.sensed_mw.shape[0]]
+    _radiate(state, on_air, sensed_mw)
+    for row in on_air:
+        for subchannel in range(sensed_mw.shape[0]):
+            sensed_mw[subchannel, air.grants[row]["seat"]] = OWN_SLOT_MW
+        enqueue(state, air.grants[row])
+        _move_on(state, row)
+    if on_air.size:
+        _count_busy(sensed_mw, state.constants.busy_mw, state.books.busy_cells)
 
 
 @kernel
@@ -64,7 +72,8 @@ def _collect(state: State, slot: int) -> int:
     for index in range(count):
         grant = air.grants[rows[index]]
         _sample(state, grant)
-        keys[index] = (((allocation_of(grant) << 32) | state.seats[grant["seat"]]["key"]) << _INDEX_BITS) | index
+        grant["slot"], grant["power_mw"] = slot, state.seats[grant["seat"]]["power_mw"]
+        keys[index] = (((_allocation_of(grant) << 32) | state.seats[grant["seat"]]["key"]) << _INDEX_BITS) | index
     store(keys, count, spread(np.int64(_LAST_KEY)))
     # A key's rank is the number of smaller ones. Counting them has no branch to mispredict, unlike sorting.
     for index in range(count):
@@ -76,7 +85,13 @@ def _collect(state: State, slot: int) -> int:
 
 
 @kernel
-def _radiate(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
+def _allocation_of(grant: Any) -> Any:
+    """A number for the grant's subchannels. No carrier has 32 of them."""
+    return np.int64(grant["subchannel"]) * 32 + grant["width"]
+
+
+@kernel
+def _radiate(state: State, on_air: Array, sensed_mw: Array) -> None:
     """Sum the senders of each allocation, then spread that sum over the subchannels."""
     links, grants, sum_mw = state.links, state.air.grants, state.scratch.vectors[SUM]
     for subchannel in range(sensed_mw.shape[0]):
@@ -84,14 +99,12 @@ def _radiate(state: State, on_air: Array, slot: int, sensed_mw: Array) -> None:
     _clear(sum_mw)
     for index in range(on_air.size):
         grant = grants[on_air[index]]
-        row, power_mw = faded_row(state, grant, slot), state.seats[grant["seat"]]["power_mw"]
-        prefetch_row(row, links.tally)
-        prefetch_row(row, links.flags)
+        row, power_mw = faded_row(state, grant), grant["power_mw"]
         if index + 1 < on_air.size:
             prefetch_row(row_of(links, grants[on_air[index + 1]]["seat"]), links.gain)
         for place in range(0, row.size, LANES):
             add_at_receivers(row, place, sum_mw, load(row.gains, place) * power_mw)
-        if index + 1 == on_air.size or allocation_of(grants[on_air[index + 1]]) != allocation_of(grant):
+        if index + 1 == on_air.size or _allocation_of(grants[on_air[index + 1]]) != _allocation_of(grant):
             shares = state.air.power_shares[grant["subchannel"], grant["width"]]
             for subchannel in range(shares.size):
                 _add_scaled(sensed_mw[subchannel], sum_mw, shares[subchannel])
@@ -106,9 +119,7 @@ def _move_on(state: State, row: int) -> None:
     totals["packets_sent"] += grant["copy"] == 0
     if state.air.sent_slots.size:
         seat = state.seats[grant["seat"]]
-        state.air.sent_slots[grant["seat"], seat["slots_sent"] % state.air.sent_slots.shape[1]] = state.air.due_slot[
-            row
-        ]
+        state.air.sent_slots[grant["seat"], seat["slots_sent"] % state.air.sent_slots.shape[1]] = grant["slot"]
         seat["slots_sent"] += 1
     grant["count"] -= 1
     grant["packet"] += 1

@@ -41,7 +41,9 @@ def _record(**fields_by_type: str) -> np.dtype[np.void]:
 
 
 # The fields named `window` say which slots of which seat are in Scratch.window_mw.
-CLOCK = _record(i8="update_slot window_seat window_first window_stop window_rows", b1="is_counting keeps_outcomes")
+CLOCK = _record(
+    i8="update_slot window_seat window_first window_stop window_rows backlog", b1="is_counting keeps_outcomes may_wait"
+)
 # Position and velocity are those of the last update. `cost` is a row of Books.cost_integrals, or -1.
 # The local sums run over whole updates since the node's last decision.
 SEAT = _record(
@@ -55,8 +57,8 @@ SEAT = _record(
 # `sampled`, in this order.
 GRANT = _record(
     i4="seat count period generated packet subchannel width copy copies rri_ms announces_last priority "
-    "size_bytes next_gap next_subchannel after_gap after_subchannel sampled",
-    f4="x y vx vy",
+    "size_bytes next_gap next_subchannel after_gap after_subchannel sampled slot",
+    f4="x y vx vy power_mw",
 )
 SCI = _record(
     i4="slot",
@@ -157,6 +159,9 @@ class Scratch(NamedTuple):
     due: Array  # grant rows
     sort_keys: Array  # of those
     on_air: Array  # the same rows, sorted
+    backlog: Array  # GRANT: the clock's `backlog` of transmissions that are not received yet
+    turns: Array  # the order in which they will be
+    seat_turns: Array  # (seats + 1,)
     vectors: Array  # (3, seats)
     outcomes: Array  # bytes
     hits: Array  # places in a row, or links

@@ -45,6 +45,7 @@ class Ledger:
         self._seats, self._seated_nodes, self._is_open = seats, nodes, True
 
     def close(self) -> None:
+        self._medium.catch_up()
         self._timeline.append(self._collect(self._medium.state.books, self._nodes))
         self._is_open = False
 
@@ -64,6 +65,7 @@ class Ledger:
 
     def _snapshot(self) -> tuple[Sums, list[Array]]:
         """Works on copies, so that looking at a run does not change it."""
+        self._medium.catch_up()
         books, nodes = Books(*(array.copy() for array in self._medium.state.books)), self._nodes.copy()
         unfinished = [self._collect(books, nodes)] if self._is_open else []
         return Sums(nodes, books.rri_slots, books.by_distance, books.age_edges), unfinished

@@ -135,7 +135,7 @@ class Node:
         medium.keep_history(mac.power_window_ms * slots_per_ms, sci_window_ms * slots_per_ms)
         cost = mac.rri_policy.age_cost()
         self.phy.record["cost"] = -1 if cost is None else medium.cost_row(cost)
-        self.phy.record["weight"] = self.installed().stack.weight
+        medium.set_weight(seat, self.installed().stack.weight)
         self._context.receivers.pop(seat, None)
         if type(app).receive is not App.receive:
             self._context.receivers[seat] = self._receive
