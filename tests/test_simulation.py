@@ -8,11 +8,16 @@ import structlog
 from helpers import line, pin, record
 
 from v2xmodels.mobility import Highway
-from v2xstack import Result, RriPolicy, Scenario, SettingError, Simulation, Stack, V2xError, V2xWarning
+from v2xstack import MacSettings, Result, RriPolicy, Scenario, SettingError, Simulation, Stack, V2xError, V2xWarning
 from v2xstack.core.scheduler import Scheduler
 from v2xstack.medium.medium import Medium
 
 early = pytest.mark.filterwarnings("ignore:.*adapts only from")
+
+
+class Crowd(RriPolicy):
+    def select(self, obs):
+        return 10 + len(obs.neighbours) + int(obs.neighbours.age_ms.sum()) % 7
 
 
 def highway(seed=1, rri="aoi-rri:hold_s=0.5", **options):
@@ -179,3 +184,20 @@ def test_a_script_is_warned_if_its_statistics_start_before_the_policy_adapts():
         sim.run(4)
     assert len(caught) == 1
     sim.run(4.5)
+
+
+@pytest.mark.parametrize("rri", ["fixed:7", "aoi-rri:hold_s=0", Crowd])
+def test_a_backlog_of_receptions_changes_nothing(rri, monkeypatch):
+    """Large tables receive late, and in the order of their rows. Here a small one is made to."""
+
+    def run():
+        sim = Simulation(warmup_s=0.25, channel="winner-b1:fading=rayleigh")
+        cars = sim.add_vehicles("highway:density_per_km=12,length_m=5000")
+        Stack(rri, mac=MacSettings(transmissions=2)).install(cars)
+        sim.schedule(0.55, lambda: setattr(cars[3].phy, "power_dbm", 5))
+        sim.schedule(1.65, lambda: Stack(weight=0.3).install(cars[::7]))
+        return sim.run(0.73), sim.run(2)
+
+    at_once = run()
+    monkeypatch.setattr("v2xstack.medium.medium._CACHED_LINKS", 0)
+    assert run() == at_once

@@ -103,3 +103,13 @@ def below(row: Row, place: int) -> int:
 def prefetch_row(row: Row, column: Array) -> None:
     for link in range(row.begin, row.begin + row.size, CACHE_LINE_BYTES // column.itemsize):
         prefetch(column, link)
+
+
+@kernel
+def prefetch_at_receivers(row: Row, per_seat: Array) -> None:
+    """Start to fetch what `at_receivers` will read."""
+    for place in range(0, row.size, LANES):
+        first = _first_receiver(row, place)
+        prefetch(per_seat, max(first, 0) + LANES // 2)
+        prefetch(row.receivers, place if first < 0 else 0)
+        prefetch(row.receivers, place + LANES - 1 if first < 0 else 0)

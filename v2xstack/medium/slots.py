@@ -9,7 +9,7 @@ from v2xstack.core.compiling import kernel
 from v2xstack.medium.backlog import can_wait, enqueue, receive_backlog
 from v2xstack.medium.lanes import LANES, cast, load, prefetch, spread, store, total
 from v2xstack.medium.reception import SUM, faded_row
-from v2xstack.medium.rows import add_at_receivers, find, prefetch_row, row_of
+from v2xstack.medium.rows import add_at_receivers, find, prefetch_at_receivers, prefetch_row, row_of
 from v2xstack.medium.state import NO_SLOT, OWN_SLOT_MW, State
 
 _INDEX_BITS = 20  # the low bits of a sort key, which make it unique
@@ -67,6 +67,7 @@ def _collect(state: State, slot: int) -> int:
         prefetch(air.grants, row)
     for row in rows[:count]:
         prefetch(state.seats, air.grants[row]["seat"])
+        prefetch(state.links.row_start, air.grants[row]["seat"])
         prefetch(state.books.totals, air.grants[row]["seat"])
         prefetch(state.links.first_receiver, state.links.block_start[air.grants[row]["seat"]])
     for index in range(count):
@@ -101,7 +102,10 @@ def _radiate(state: State, on_air: Array, sensed_mw: Array) -> None:
         grant = grants[on_air[index]]
         row, power_mw = faded_row(state, grant), grant["power_mw"]
         if index + 1 < on_air.size:
-            prefetch_row(row_of(links, grants[on_air[index + 1]]["seat"]), links.gain)
+            following = row_of(links, grants[on_air[index + 1]]["seat"])
+            prefetch_row(following, links.gain)
+            if state.clock[0]["may_wait"]:
+                prefetch_at_receivers(following, sum_mw)
         for place in range(0, row.size, LANES):
             add_at_receivers(row, place, sum_mw, load(row.gains, place) * power_mw)
         if index + 1 == on_air.size or _allocation_of(grants[on_air[index + 1]]) != _allocation_of(grant):
