@@ -10,10 +10,12 @@ from typing import Any
 
 import loky
 
+from tools.benchmarks.floor import floor_s
 from v2xmodels.mobility import MobilityFile
 from v2xstack import Scenario, run_sweep
 from v2xstack.cli.display import print_table
 
+_ROUNDS = 3  # of which the median counts
 _WARM_UP = {"duration_s": 0.3, "mobility.density_per_km": 5}
 
 
@@ -38,13 +40,16 @@ def _measured(action: Callable[[], Any]) -> tuple[float, float, float]:
 
 
 def _print_runs(title: str, cases: dict[str, dict[str, Any]]) -> None:
+    scenarios = [Scenario(settings) for settings in cases.values()]
+    # The cases take turns, so that a slow spell hits all alike.
+    rounds = [[_measured(scenario.run) for scenario in scenarios] for _ in range(_ROUNDS)]
     rows, first = [], None
-    for name, settings in cases.items():
-        scenario = Scenario(settings)
-        time_s, before_mb, peak_mb = min(_measured(scenario.run) for _ in range(2))
+    for name, scenario, *measured in zip(cases, scenarios, *rounds, strict=True):
+        time_s, before_mb, peak_mb = sorted(measured)[_ROUNDS // 2]
         first = first or (time_s, peak_mb - before_mb)
         ratios = (time_s / first[0], time_s / scenario.duration_s, peak_mb, (peak_mb - before_mb) / first[1])
         rows.append([name, f"{time_s:.2f}", *(f"{value:.2f}" if value < 100 else f"{value:.0f}" for value in ratios)])
+    title += f"; the floor takes {floor_s():.4f} s"
     print_table(title, ["Case", "CPU s", "x first", "x real time", "Peak MB", "Added memory, x first"], rows)
 
 
