@@ -55,6 +55,15 @@ def test_each_operation(run):
     assert octets.tolist() == [200, 200, *range(7, 23), 200, 200]
 
 
+def test_adding_to_lanes_leaves_others_with_the_same_value_alone():
+    reals, numbers = np.ones(16), lane_numbers()
+    made = [load(reals, 0), take(reals, numbers), spread(1), where(numbers < 0, 0, reals), sqrt(spread(1))]
+    for first in [*made, cast(numbers >= 0, np.int32), numbers * 0 + 1]:
+        second = first
+        second += 1
+        assert (total(first), total(second)) == (16, 32)
+
+
 @needs_jit
 @pytest.mark.parametrize(
     "mixed", [lambda: total(lane_numbers() * 0.5), lambda: total(lane_numbers() + spread(np.float32(1)))]

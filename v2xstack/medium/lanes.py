@@ -38,7 +38,7 @@ def store(array: Array, start: Any, values: Lanes) -> None:
 
 @native(llvm.take)
 def take(array: Array, indices: Lanes) -> Lanes:
-    return array[indices]
+    return array[indices].view(_Value)
 
 
 @native(llvm.spread)
@@ -48,7 +48,7 @@ def spread(value: Any) -> Lanes:
 
 @native(llvm.lane_numbers)
 def lane_numbers() -> Lanes:
-    return np.arange(LANES, dtype=np.int32)
+    return np.arange(LANES, dtype=np.int32).view(_Value)
 
 
 @native(llvm.cast)
@@ -59,7 +59,7 @@ def cast(values: Lanes, kind: Any) -> Lanes:
 @native(llvm.where)
 def where(mask: Lanes, chosen: Any, otherwise: Any) -> Lanes:
     """One of the two may be a scalar."""
-    return np.where(mask, chosen, otherwise)
+    return np.where(mask, chosen, otherwise).view(_Value)
 
 
 @native(llvm.sqrt)
