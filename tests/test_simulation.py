@@ -187,17 +187,17 @@ def test_a_script_is_warned_if_its_statistics_start_before_the_policy_adapts():
 
 
 @pytest.mark.parametrize("rri", ["fixed:7", "aoi-rri:hold_s=0", Crowd])
-def test_a_backlog_of_receptions_changes_nothing(rri, monkeypatch):
-    """Large tables receive late, and in the order of their rows. Here a small one is made to."""
+def test_a_backlog_of_receptions_changes_nothing(rri):
+    """Receptions are worked out late and in the order of the rows, unless someone listens to every slot."""
 
-    def run():
+    def run(listens):
         sim = Simulation(warmup_s=0.25, channel="winner-b1:fading=rayleigh")
         cars = sim.add_vehicles("highway:density_per_km=12,length_m=5000")
         Stack(rri, mac=MacSettings(transmissions=2)).install(cars)
         sim.schedule(0.55, lambda: setattr(cars[3].phy, "power_dbm", 5))
         sim.schedule(1.65, lambda: Stack(weight=0.3).install(cars[::7]))
+        if listens:
+            sim.subscribe(len, events="packet_sent")
         return sim.run(0.73), sim.run(2)
 
-    at_once = run()
-    monkeypatch.setattr("v2xstack.medium.medium._CACHED_LINKS", 0)
-    assert run() == at_once
+    assert run(listens=False) == run(listens=True)

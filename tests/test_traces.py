@@ -106,6 +106,16 @@ def test_a_decision_logs_the_inputs_that_the_policy_saw():
     assert all(seen[-1])
 
 
+def test_a_policy_that_ignores_its_neighbours_has_those_of_the_last_update_logged():
+    sim, nodes = line([0, 100, 200, 450])
+    Stack("fixed:20").install(nodes)
+    sim.advance(2)
+    counts = {}
+    sim.subscribe(lambda event: counts.update({event["node"]: event["neighbours"]}), events="rri_decided")
+    sim.advance(4)
+    assert counts == {0: 2, 1: 2, 2: 3, 3: 1}
+
+
 def test_each_listener_has_a_record_of_its_own():
     sim, _ = line([0])
     first, second = [], []

@@ -14,7 +14,7 @@ from v2xstack.stack import selection
 from v2xstack.stack.mac import Mac
 
 PARTS = {
-    "slot loop": [(Medium, "run_until")],
+    "slot loop": [(Medium, "run_until"), (Medium, "catch_up")],
     "channel": [(Medium, "_update_gains"), (Medium, "_relink")],
     "metrics": [(Medium, "_open_books"), (Ledger, "close"), (Ledger, "read")],
     "selection": [(Mac, "_decide"), (selection, "select")],
@@ -47,9 +47,10 @@ def _timed_parts() -> Iterator[dict[str, float]]:
 
     def timed(part: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any, **keywords: Any) -> Any:
-            start_s = time.perf_counter()
+            start_s, before_s = time.perf_counter(), sum(spent_s.values())
             result = function(*arguments, **keywords)
-            spent_s[part] += time.perf_counter() - start_s
+            inner_s = sum(spent_s.values()) - before_s  # of the parts that it called
+            spent_s[part] += time.perf_counter() - start_s - inner_s
             return result
 
         return call

@@ -30,6 +30,7 @@ from v2xstack.radio.error_model import ErrorModel, required_sinr_db
 from v2xstack.radio.settings import PhySettings
 
 MAX_RRI_MS = 1000
+_BACKLOG_PER_GRANT = 6  # a whole update at an RRI of 20 ms, and room for a slot
 
 
 def empty_state(phy: PhySettings, error_model: ErrorModel, metrics: MetricSettings, fading: Array, seed: int) -> State:
@@ -128,8 +129,8 @@ def scratch(air: Air) -> Scratch:
         due=np.zeros(air.grants.size + 1, np.uint32),
         sort_keys=np.zeros(air.grants.size + LANES, np.int64),
         on_air=np.zeros(air.grants.size, np.uint32),
-        backlog=np.zeros(3 * air.grants.size, GRANT),
-        turns=np.zeros(3 * air.grants.size, np.uint32),
+        backlog=np.zeros(_BACKLOG_PER_GRANT * air.grants.size, GRANT),
+        turns=np.zeros(_BACKLOG_PER_GRANT * air.grants.size, np.uint32),
         seat_turns=np.zeros(seats + 1, np.uint32),
         vectors=aligned((3, seats), np.float32),
         outcomes=aligned(seats, np.uint8),

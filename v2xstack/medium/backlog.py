@@ -1,9 +1,8 @@
 """Transmissions that wait to be received.
 
-Receiving one touches a hundred cache lines of its sender's row. In a large table those come several times faster
-in the order of the rows than in the order of time, and nothing reads them before the update ends or a vehicle asks
-for its neighbours. Each sender keeps its own order and sums over senders are of whole numbers, so the wait changes
-no result.
+Receiving one touches a hundred cache lines of its sender's row. Those come faster in the order of the rows than in
+the order of time, and nothing reads them before the update ends or a vehicle asks for its neighbours.
+Each sender keeps its own order and sums over senders are of whole numbers, so the wait changes no result.
 """
 
 from typing import Any

@@ -8,7 +8,7 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
 from v2xstack.medium.ages import book_local, book_ramps, note_ramps, prefetch_block, true_spans, unbooked
 from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane_numbers, load, prefetch, spread, total, where
-from v2xstack.medium.rows import Row, add_at_receivers, append, below, in_row, row_of
+from v2xstack.medium.rows import Row, append, below, in_row, row_of
 from v2xstack.medium.state import (
     DROPPED,
     HALF_DUPLEX,
@@ -79,7 +79,6 @@ def _book_ages(state: State, totals: Any, seat: int, row: Row, places: Array, no
         error_area += spans.error_area
         ramps = note_ramps(state, ramps, flags, spans, span)
         book_local(state, seat, row, place, flags, span, now)
-        add_at_receivers(row, place, state.books.local[LOCAL_COUNT], cast(flags & NEIGHBOUR != 0, f64))
     book_ramps(state, seat, ramps)
     totals["age_area"] += 0.5 * total(twice_age_area)
     totals["error_area"] += total(error_area)

@@ -10,6 +10,7 @@ import numpy as np
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled
 from v2xstack.medium import books, geometry, history, neighbours, ranges, reception, slots
+from v2xstack.medium.state import LOCAL_COUNT
 
 
 @compiled
@@ -102,7 +103,7 @@ def free_shares(
 def summarise_view(
     box: Any, seat: int, now: int, window_slots: int, recent_rows: int
 ) -> tuple[int, float, float, float]:
-    record, count = box.content.seats[seat], neighbours.find_neighbours(box.content, seat, now)
+    record, count = box.content.seats[seat], int(box.content.books.local[LOCAL_COUNT, seat])
     return count, record["local_age"], record["local_slots"], busy_share(box, seat, now, window_slots, recent_rows)
 
 

@@ -24,7 +24,6 @@ from v2xstack.radio.settings import PhySettings
 _OLDEST_BSM_MS = 3000  # a BSM is never older than this on arrival
 # Links reach this much farther than needed, so they are rebuilt only when a node has moved half of it.
 _SKIN_M = 150.0
-_CACHED_LINKS = 200_000  # more no longer fit in the processor's cache, and are received through a backlog
 
 
 class Medium(Readings):
@@ -192,7 +191,7 @@ class Medium(Readings):
         self._box = boxed(state)
         # SCIs are kept in the order of time, and sums of weights and costs would round differently in another.
         needs_order = state.air.scis.size or state.books.cost_integrals.size or self._has_weights
-        self._may_wait = state.clock["may_wait"] = state.links.receiver.size > _CACHED_LINKS and not needs_order
+        self._may_wait = state.clock["may_wait"] = not needs_order
 
     def _relink(self) -> None:
         seats, wrap_m = self.state.seats, float(self.state.constants.wrap_m)

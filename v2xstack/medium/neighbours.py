@@ -14,7 +14,7 @@ NEIGHBOUR_COLUMNS = ("seat", "age_slots", "x", "y", "vx", "vy", "rri_ms", "dista
 
 
 @kernel
-def find_neighbours(state: State, seat: int, slot: int) -> int:
+def _find_neighbours(state: State, seat: int, slot: int) -> int:
     """Put the links from the neighbours in the scratch space's hits, and the distances in its first vector."""
     memory, constants, own, hits = state.memory, state.constants, state.seats[seat], state.scratch.hits
     since_update_s = (slot - state.clock[0]["update_slot"]) * constants.slot_s
@@ -48,7 +48,7 @@ def _find_remembered(state: State, seat: int, slot: int) -> int:
 @kernel
 def list_neighbours(state: State, seat: int, slot: int, table: Array) -> int:
     """Fill a row of NEIGHBOUR_COLUMNS for each neighbour, and return their number."""
-    links, memory, count = state.links, state.memory, find_neighbours(state, seat, slot)
+    links, memory, count = state.links, state.memory, _find_neighbours(state, seat, slot)
     for index in range(count):
         link, row = state.scratch.hits[index], table[index]
         sender = links.receiver[links.reverse[link]]

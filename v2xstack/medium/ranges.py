@@ -8,8 +8,8 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.ages import Belief, believed_distance_m, is_remembered, prefetch_block
 from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane, load, prefetch, spread, store, take, where
-from v2xstack.medium.rows import Row, at_receivers, below, in_row, put, row_of
-from v2xstack.medium.state import HEARD_IN_RANGE, IN_RANGE, NEIGHBOUR, SILENT, LinkTable, State
+from v2xstack.medium.rows import Row, add_at_receivers, at_receivers, below, in_row, put, row_of
+from v2xstack.medium.state import HEARD_IN_RANGE, IN_RANGE, LOCAL_COUNT, NEIGHBOUR, SILENT, LinkTable, State
 
 i32 = np.int32
 
@@ -91,5 +91,6 @@ def _open_block(state: State, seat: int, row: Row, place: int, now: Any) -> Lane
         x_m, y_m = at_receivers(row, place, state.motion[0]), at_receivers(row, place, state.motion[1])
         is_near = believed_distance_m(belief, x_m, y_m, constants, now) < constants.range_m
         flags = flags | cast(is_known & is_near, i32) * NEIGHBOUR
+        add_at_receivers(row, place, state.books.local[LOCAL_COUNT], cast(is_known & is_near, np.float64))
     store(links.flags, link, where(is_ours, flags, before))
     return born

@@ -60,8 +60,7 @@ class Readings:
         return share if share >= 0 else None
 
     def summarise_view(self, seat: int, window_slots: int, rows: int) -> tuple[int, float | None, float | None]:
-        """For a trace, in one call: a seat's number of neighbours, its local age in ms, and its `busy_share`."""
-        self.catch_up()
+        """For a trace, in one call: a seat's neighbours at the last update, its local age in ms and `busy_share`."""
         count, age_area, slots, share = code.summarise_view(self._box, seat, self.slot, window_slots, rows)
         return count, age_area / slots / self.phy.slots_per_ms if slots else None, share if share >= 0 else None
 

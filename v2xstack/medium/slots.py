@@ -104,7 +104,7 @@ def _radiate(state: State, on_air: Array, sensed_mw: Array) -> None:
         if index + 1 < on_air.size:
             following = row_of(links, grants[on_air[index + 1]]["seat"])
             prefetch_row(following, links.gain)
-            if state.clock[0]["may_wait"]:
+            if following.size < sum_mw.size - LANES:  # a complete row reads nothing else
                 prefetch_at_receivers(following, sum_mw)
         for place in range(0, row.size, LANES):
             add_at_receivers(row, place, sum_mw, load(row.gains, place) * power_mw)

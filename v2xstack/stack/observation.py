@@ -143,6 +143,9 @@ class Observation:
 
 
 def add_logged_fields(obs: Observation, record: Record) -> None:
+    """What the policy logged, and the number of neighbours if it looked at them."""
+    if obs._neighbours is not None:
+        record["neighbours"] = len(obs._neighbours)
     if obs._logged:
         record |= obs._logged
 

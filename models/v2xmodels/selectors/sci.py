@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from v2xmodels.selectors.exclusion import CandidateSet, Window, candidate_set
-from v2xstack import PhySettings, Request, ResourceSelector, SettingError, check_rri, setting
+from v2xstack import PhySettings, Request, ResourceSelector, SettingError, check_rri, compiled, setting
 
 _MAX_PERIODS = 16
 _COUNTERS_PER_RESERVATION = 10  # C_resel, TS 38.214 8.1.5
@@ -49,10 +49,14 @@ class SciSelector(ResourceSelector):
         """Sensing ends `blind_slots` ago. `offsets_db` are added to the threshold, by the SCI's priority."""
         sensing, phy, own_slots = request.sensing, request.sensing.phy, request.sensing.own_slots()
         scis = sensing.scis(only_recent=True, blind_slots=blind_slots)
-        own_slots = own_slots[: own_slots.searchsorted(sensing.logical_slot(-blind_slots))]
-        power_mw = scis["power_mw"] if self.rsrp == "sci" else _total_power_mw(request, scis)
+        if own_slots.size and own_slots[-1] >= (blind_from := sensing.logical_slot(-blind_slots)):
+            own_slots = own_slots[: own_slots.searchsorted(blind_from)]
         # Both sides per subchannel, which is the same ratio as per resource element.
-        margins = power_mw / scis["width"] * np.float64(request.width / request.total_power_mw(request.threshold_dbm))
+        per_mw = request.width / request.total_power_mw(request.threshold_dbm)
+        margins, periods_ms = np.empty(scis.size), np.empty(scis.size, np.int64)
+        _unpack(scis, per_mw, margins, periods_ms)
+        if self.rsrp == "total":
+            margins = _total_power_mw(request, scis) / scis["width"] * per_mw
         if offsets_db is not None:
             margins /= (10 ** (offsets_db / 10))[scis["priority"] - 1]
         repeats = _COUNTERS_PER_RESERVATION * request.counter if request.rri_ms else 1
@@ -60,9 +64,17 @@ class SciSelector(ResourceSelector):
             *(sensing.now_slot, request.first_slot, *request.shape, request.stride, request.width),
             *(phy.logical_period(request.rri_ms), repeats, float(scale_ms), request.mac.min_free_share),
         )
-        periods = phy.logical_period(scis["period_ms"].astype(np.int64))
+        periods = phy.logical_period(periods_ms)
         pool_periods = _pool_periods(phy, self.periods_ms, request.rri_ms)
         return candidate_set(window, scis, periods, margins, own_slots, pool_periods, preempting_below)
+
+
+@compiled
+def _unpack(scis: NDArray[np.void], per_mw: float, margins: NDArray[np.float64], periods_ms: NDArray[np.int64]) -> None:
+    """numpy is slow with the fields of a short structured array."""
+    for index in range(scis.size):
+        margins[index] = float(scis[index]["power_mw"] / np.float32(scis[index]["width"])) * np.float64(per_mw)
+        periods_ms[index] = scis[index]["period_ms"]
 
 
 @functools.lru_cache(maxsize=4096)
