@@ -56,11 +56,17 @@ def _print_runs(title: str, cases: dict[str, dict[str, Any]]) -> None:
 def scale() -> None:
     """Longer roads at equal density, and 10,000 vehicles."""
     base = {"duration_s": 10, "warmup_s": 5}
-    grid = {"mobility": "urban-grid:blocks_x=15,blocks_y=15,density_per_km=61"}
     cases = {
         f"{km} km, {round(km * 120):,} vehicles": base | {"mobility.length_m": km * 1000} for km in (2, 20, 83.334)
     }
-    _print_runs("fixed:100 for 10 s at 120 veh/km", cases | {"grid of 15 x 15 blocks, 9,999 vehicles": base | grid})
+    _print_runs("fixed:100 for 10 s at 120 veh/km", cases)
+
+
+def grid() -> None:
+    """As many vehicles in two dimensions."""
+    city = {"duration_s": 10, "warmup_s": 5, "mobility": "urban-grid:blocks_x=15,blocks_y=15,density_per_km=61"}
+    time_s, _, peak_mb = _measured(Scenario(city).run)
+    print(f"fixed:100 on 15 x 15 blocks, 9,999 vehicles: {time_s / 10:.1f} x real time, peak memory {peak_mb:.0f} MB")
 
 
 def cutoff() -> None:

@@ -35,7 +35,7 @@ def receive_backlog(state: State) -> None:
     if state.clock[0]["may_wait"] and 8 * turns.size > state.seats.size:
         _sort_by_seat(state, turns.size)
     for index in range(turns.size):
-        if index + 1 < turns.size:
+        if index + 1 < turns.size and backlog[turns[index + 1]]["seat"] != backlog[turns[index]]["seat"]:
             following = row_of(state.links, backlog[turns[index + 1]]["seat"])
             prefetch_row(following, state.links.tally)
             prefetch_row(following, state.links.flags)

@@ -8,7 +8,7 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.delivery import deliver
 from v2xstack.medium.draws import draw, mix
-from v2xstack.medium.lanes import LANES, cast, load, prefetch, spread, store, where
+from v2xstack.medium.lanes import LANES, any_of, cast, load, prefetch, spread, store, where
 from v2xstack.medium.rows import Row, at_receivers, find, in_row, row_of
 from v2xstack.medium.state import (
     CAUSE_BITS,
@@ -57,9 +57,16 @@ def _judge(state: State, grant: Any, row: Row) -> None:
     noise_mw, sci_sinr = constants.noise_mw * width, constants.sci_sinr
     floor_mw = max(constants.sensitivity_mw, sci_sinr * noise_mw)
     threshold, is_drawn = state.air.required_sinr[grant["width"], 0], state.air.required_sinr.shape[1] > 1
+    # A block is passed over if nobody counts its losses and nothing in it can be decoded.
+    tallied_m = max(constants.range_m, constants.max_distance_m * np.float32(state.clock[0]["is_counting"]))
+    least_mw = floor_mw if is_drawn or state.air.scis.shape[1] else threshold * noise_mw
+    least_mw = np.float32(0) if state.clock[0]["keeps_outcomes"] else least_mw
     counted = np.int32(grant["copies"] == 1)
     for place in range(0, row.size, LANES):
         signal_mw = load(row.gains, place) * power_mw
+        if not any_of((signal_mw >= least_mw) | (load(state.links.distance_m, row.begin + place) < tallied_m)):
+            store(state.scratch.outcomes, place, spread(np.int32(0)))
+            continue
         all_mw = first_mw = at_receivers(row, place, first_subchannel_mw)
         for subchannel in range(others_mw.shape[0]):
             all_mw += at_receivers(row, place, others_mw[subchannel])
