@@ -89,7 +89,7 @@ class ResourceSelector(Model):
 
     def counter_range(self, rri_ms: int) -> tuple[int, int]:
         """The lowest and highest reselection counter: 0.5 to 1.5 s, and at least 5 to 15 packets."""
-        return max(5, -(-500 // rri_ms)), max(15, 1500 // rri_ms)
+        return (5, 15) if rri_ms >= 100 else (-(-500 // rri_ms), 1500 // rri_ms)
 
     def reevaluation_slots(self, slots_per_ms: int) -> int | None:
         """How long before a resource is first announced it is checked again; None for never."""
