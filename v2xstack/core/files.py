@@ -40,7 +40,7 @@ def open_text(path: PathLike, *, shows_progress: bool = False) -> Iterator[io.Te
     """
     try:
         with io.BufferedReader(_Progress(path) if shows_progress else io.FileIO(path), 1 << 16) as raw:
-            binary: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            binary = _unzipped(raw)
             with io.TextIOWrapper(binary, encoding=_encoding(binary.peek(200)[:200])) as text:
                 yield text
     except UnicodeError as error:
@@ -64,12 +64,15 @@ def read_text(path: PathLike, limit_characters: int) -> str:
     return text
 
 
+def _unzipped(raw: Any) -> Any:
+    return gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+
+
 def _undecodable_line(path: PathLike) -> str:
     """Text is decoded in blocks, so the line has to be looked for. A pipe cannot be read again."""
     if Path(path).is_file():
         with open(path, "rb") as raw, contextlib.suppress(OSError, EOFError, zlib.error):
-            binary: Any = gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-            text, line = io.TextIOWrapper(binary, encoding="utf-8", errors="surrogateescape"), 1
+            text, line = io.TextIOWrapper(_unzipped(raw), encoding="utf-8", errors="surrogateescape"), 1
             while block := text.read(1 << 16):
                 if stray := re.search("[\udc80-\udcff]", block):
                     return f", line {line + block.count(chr(10), 0, stray.start())}"
