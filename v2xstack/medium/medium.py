@@ -191,7 +191,7 @@ class Medium(Readings):
         self._box = boxed(state)
         # SCIs are kept in the order of time, and sums of weights and costs would round differently in another.
         needs_order = state.air.scis.size or state.books.cost_integrals.size or self._has_weights
-        self._may_wait = state.clock["may_wait"] = not needs_order
+        state.clock["may_wait"] = not needs_order
 
     def _relink(self) -> None:
         seats, wrap_m = self.state.seats, float(self.state.constants.wrap_m)

@@ -22,11 +22,10 @@ class Readings:
         self.phy, self.pool = phy, phy.pool
         self.slot = 0  # the next to run
         self._sci_buffer: Array = np.zeros(0, SCI)
-        self._may_wait = False  # as in the clock
 
     def catch_up(self) -> None:
-        """Receive the backlog, if there can be one."""
-        if self._may_wait:
+        """Receive the backlog, if there is one."""
+        if self.state.clock[0]["backlog"]:
             code.run_slots(self._box, self.slot, self.slot, True)
 
     def neighbours(self, seat: int) -> Array:
