@@ -97,16 +97,13 @@ class EventHub:
 
     def listeners(self, event: str, from_s: float, to_s: float) -> list[Subscription]:
         """The subscriptions that could accept `event` at some time in this span."""
-        return [s for s in self._by_event.get(event, []) if s.from_s <= to_s and from_s <= s.to_s]
+        return [s for s in self.subscriptions if event in s.events and s.from_s <= to_s and from_s <= s.to_s]
 
     def emit(self, event: str, node: NodeId, **fields: Any) -> None:
-        self.publish(self.record(event, node) | fields)
-
-    def record(self, event: str, node: NodeId) -> Record:
-        """The keys that every event has. Filling it in and publishing it is cheaper than `emit`."""
-        return {"event": event, "time_s": self.now_s, "node": node, "layer": EVENTS[event][1]}
+        self.publish({"event": event, "time_s": self.now_s, "node": node, "layer": EVENTS[event][1], **fields})
 
     def publish(self, record: Record) -> None:
+        """`emit` for a record that is whole already, which halves its cost."""
         listeners = self._by_event.get(record["event"], [])
         for subscription in listeners:
             subscription.offer(record if subscription is listeners[-1] else record.copy())

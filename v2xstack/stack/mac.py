@@ -211,8 +211,11 @@ class Mac:
     def _report_decision(self, obs: Observation, trigger: str, decision: Decision, rri_ms: int) -> None:
         window_slots, cbr_rows = self.power_window_ms * self.pool.slots_per_ms, self.pool.logical_period(CBR_MS)
         neighbours, local_aoi_ms, cbr = self.medium.summarise_view(self.phy.seat, window_slots, cbr_rows)
-        record = self.context.events.record("rri_decided", self.node)
-        record |= {
+        record = {
+            "event": "rri_decided",
+            "time_s": self.context.scheduler.now_us / 1e6,
+            "node": self.node,
+            "layer": "mac",
             "policy": self._policy_name,
             "trigger": trigger,
             "rri_ms": rri_ms,

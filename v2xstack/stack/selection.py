@@ -66,8 +66,11 @@ def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_period
     if resources and is_periodic and type(mac.rri_policy).hold is not RriPolicy.hold:
         mac.counter = mac.drawn_counter = _held(mac, packet, resources[0])
     if resources and "resource_selected" in mac.context.events.wanted:
-        record = mac.context.events.record("resource_selected", mac.node)
-        record |= {
+        record = {
+            "event": "resource_selected",
+            "time_s": mac.context.scheduler.now_us / 1e6,
+            "node": mac.node,
+            "layer": "mac",
             "selector": mac.selector_name,
             "trigger": trigger,
             "slot": mac.pool.physical(resources[0].slot),
