@@ -14,6 +14,7 @@ import pytest
 from v2xstack.core.boxing import MachineCode, boxed
 from v2xstack.core.compiling import is_compiled
 from v2xstack.medium.lanes import (
+    add_bytes,
     aligned,
     any_of,
     cast,
@@ -53,6 +54,17 @@ def test_each_operation(run):
     run(np.arange(32, dtype=np.float32), octets, results)
     assert results.tolist() == [28 + 36, 5, 800 - 21 - 15, 4, 3200, 16, -18, 1 + 4, 0, 1]
     assert octets.tolist() == [200, 200, *range(7, 23), 200, 200]
+
+
+def add_a_word(counts):
+    add_bytes(counts[1], np.uint32(0xFF030201))
+
+
+@pytest.mark.parametrize("run", [add_a_word, numba.njit(add_a_word)], ids=["plain", "compiled"])
+def test_a_words_bytes_are_added_lowest_first(run):
+    counts = np.full((2, 5), 10)
+    run(counts)
+    assert counts.tolist() == [[10] * 5, [11, 12, 13, 265, 10]]
 
 
 def test_adding_to_lanes_leaves_others_with_the_same_value_alone():

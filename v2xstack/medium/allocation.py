@@ -8,6 +8,7 @@ from v2xstack.core.arrays import Array, from_db, grown
 from v2xstack.core.streams import stream_key
 from v2xstack.medium import topology
 from v2xstack.medium.lanes import LANES, aligned
+from v2xstack.medium.power import SUMS
 from v2xstack.medium.settings import MetricSettings
 from v2xstack.medium.state import (
     CLOCK,
@@ -43,7 +44,7 @@ def empty_state(phy: PhySettings, error_model: ErrorModel, metrics: MetricSettin
         _required_sinr(error_model, phy),
         fading,
         np.array([bit == "1" for bit in phy.pool_bitmap]),
-        np.zeros((100 * phy.slots_per_ms, phy.subchannel_count, 0), np.float32),
+        *_silence(100 * phy.slots_per_ms, phy.subchannel_count, 0),
         np.zeros((0, 0), SCI),
         np.zeros((0, 0), np.int32),
     )
@@ -66,7 +67,7 @@ def with_seats(state: State, size: int) -> dict[str, Any]:
     return {
         "seats": grown(state.seats, size),
         "air": air._replace(
-            sensed_mw=_widened(air.sensed_mw, size),
+            planes_mw=_widened(air.planes_mw, size),
             scis=grown(air.scis, size),
             sent_slots=grown(air.sent_slots, size),
         ),
@@ -77,6 +78,20 @@ def with_seats(state: State, size: int) -> dict[str, Any]:
             local=_widened(sums.local, size),
         ),
     }
+
+
+def _silence(slots: int, subchannels: int, seats: int) -> tuple[Array, Array, Array]:
+    planes_mw = aligned((slots, max(subchannels, SUMS), seats), np.float32)
+    return planes_mw, np.zeros(slots, bool), np.zeros((slots, subchannels, SUMS), np.float32)
+
+
+def with_history(air: Air, slots: int, now: int) -> Air:
+    """With room for the power of this many slots, which is more than it has."""
+    kept, _, seats = air.planes_mw.shape
+    past, longer = np.arange(max(now - kept, 0), now), _silence(slots, len(air.power_shares), seats)
+    for ring, old in zip(longer, (air.planes_mw, air.is_by_allocation, air.plane_shares), strict=True):
+        ring[past % slots] = old[past % kept]
+    return air._replace(planes_mw=longer[0], is_by_allocation=longer[1], plane_shares=longer[2])
 
 
 def _widened(by_seat: Array, size: int) -> Array:
@@ -124,7 +139,7 @@ def _required_sinr(model: ErrorModel, phy: PhySettings) -> Array:
 
 
 def scratch(air: Air) -> Scratch:
-    slots, subchannels, seats = air.sensed_mw.shape
+    slots, _, seats = air.planes_mw.shape
     return Scratch(
         due=np.zeros(air.grants.size + 1, np.uint32),
         sort_keys=np.zeros(air.grants.size + LANES, np.int64),
@@ -133,9 +148,10 @@ def scratch(air: Air) -> Scratch:
         turns=np.zeros(_BACKLOG_PER_GRANT * air.grants.size, np.uint32),
         seat_turns=np.zeros(seats + 1, np.uint32),
         vectors=aligned((3, seats), np.float32),
+        lengths_m=aligned(seats + LANES, np.float32),
         outcomes=aligned(seats, np.uint8),
         hits=np.zeros(seats + LANES, np.uint32),
         ramps=np.zeros((2, seats + 1), np.uint32),
-        window_mw=np.zeros((slots, subchannels), np.float32),
+        window_mw=np.zeros((slots, len(air.power_shares)), np.float32),
         blocks=np.zeros(seats + 1, np.int64),
     )

@@ -7,9 +7,11 @@ import numpy as np
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
 from v2xstack.medium.ages import book_local, book_ramps, note_ramps, prefetch_block, true_spans, unbooked
-from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane_numbers, load, prefetch, spread, total, where
-from v2xstack.medium.rows import Row, append, below, in_row, row_of
+from v2xstack.medium.geometry import link_lengths_m
+from v2xstack.medium.lanes import LANES, Lanes, add_bytes, any_of, cast, lane, load, prefetch, spread, total, where
+from v2xstack.medium.rows import Row, below, in_row, row_of
 from v2xstack.medium.state import (
+    BINNED,
     DROPPED,
     HALF_DUPLEX,
     IN_RANGE,
@@ -25,7 +27,6 @@ from v2xstack.medium.state import (
 )
 
 f32, f64, i32 = np.float32, np.float64, np.int32
-_INTERLEAVE = 4
 
 
 @kernel
@@ -43,9 +44,9 @@ def close_books(state: State, now: int, pool_slots: int) -> None:
         _book_ages(state, totals, seat, row, places, i32(now))
         _count_outcomes(state, totals, row, places, span)
         if state.clock[0]["is_counting"]:
-            _count_by_distance(state, int(totals["packets_dropped"]), row)
+            _count_by_distance(state, seat, row, int(totals["packets_dropped"]))
         totals["present_slots"], totals["busy_cells"] = span, books.busy_cells[seat]
-        totals["sensed_cells"] = (pool_slots - totals["transmissions"]) * state.air.sensed_mw.shape[1]
+        totals["sensed_cells"] = (pool_slots - totals["transmissions"]) * state.air.power_shares.shape[0]
         if rri_ms:
             totals["rri_area"], totals["rri_slots"] = rri_ms * span, span
             books.rri_slots[rri_ms] += span
@@ -101,20 +102,19 @@ def _count_outcomes(state: State, totals: Any, row: Row, places: Array, span: in
 
 
 @kernel
-def _count_by_distance(state: State, dropped: int, row: Row) -> None:
-    constants, places, by_distance = state.constants, state.scratch.hits, state.books.by_distance
-    distance_m, tally, count = state.links.distance_m[row.begin :], state.links.tally[row.begin :], 0
+def _count_by_distance(state: State, seat: int, row: Row, dropped: int) -> None:
+    by_distance, spare_bin = state.books.by_distance, state.books.by_distance.shape[0] - 1
     for place in range(0, row.size, LANES):
-        is_binned = in_row(row, place) & (load(distance_m, place) < constants.max_distance_m)
-        if any_of(is_binned):
-            count = append(places, count, is_binned, lane_numbers() + place)
-    # Links that follow each other tend to share a bin, and each sum would wait for the one before.
-    for start in range(_INTERLEAVE):
-        for index in range(start, count, _INTERLEAVE):
-            counts = by_distance[np.uint64(distance_m[places[index]] * constants.bins_per_m)]
-            for outcome in range(DROPPED):
-                counts[outcome] += _count(int(tally[places[index]]), outcome)
-            counts[DROPPED] += dropped
+        is_binned = _flags(state, row, place) & BINNED != 0
+        if not any_of(is_binned):
+            continue
+        prefetch(state.links.tally, below(row, place))
+        bins = cast(cast(link_lengths_m(state, seat, row, place), f64) * state.constants.bins_per_m, i32)
+        bins, tally = cast(where(is_binned, bins, spare_bin), np.uint32), state.links.tally[row.begin + place :]
+        for index in range(LANES):
+            add_bytes(by_distance[lane(bins, index)], tally[index])
+        for index in range(LANES if dropped else 0):
+            by_distance[lane(bins, index), DROPPED] += dropped
 
 
 @kernel

@@ -8,7 +8,7 @@ from v2xstack.core.compiling import kernel
 from v2xstack.medium.ages import book_local, book_ramps, note_ramps, prefetch_block, true_spans, unbooked
 from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, load, spread, store, total, where
 from v2xstack.medium.rows import Row, put
-from v2xstack.medium.state import DELIVERED, HEARD_IN_RANGE, IN_RANGE, SILENT, Memory, State
+from v2xstack.medium.state import DELIVERED, HEARD_IN_RANGE, IN_RANGE, REMEMBERED, SILENT, Memory, State
 
 f32, f64, i32 = np.float32, np.float64, np.int32
 
@@ -34,7 +34,11 @@ def deliver(state: State, grant: Any, row: Row, now: Any) -> None:
         gap_slots += cast(where(is_again, now - load(memory.heard, link), 0), f64)
         ramps = note_ramps(state, ramps, flags, spans, span)
         book_local(state, seat, row, place, flags, span, now)
-        store(links.flags, link, (before - (flags & SILENT)) | (flags & IN_RANGE) * HEARD_IN_RANGE)
+        store(
+            links.flags,
+            link,
+            (before - (flags & SILENT)) | (flags & IN_RANGE) * HEARD_IN_RANGE | cast(is_reached, i32) * REMEMBERED,
+        )
         put(memory.heard, link, is_reached, now)
         _remember(memory, link, is_reached, grant, steady_since)
     book_ramps(state, seat, ramps)

@@ -29,9 +29,13 @@ def place_seats(box: Any, now: int, is_counting: bool, seats: Array, motion: Arr
 
 
 @compiled
-def measure(box: Any, pair_distance_m: Array) -> None:
-    state = box.content
-    geometry.measure(state.links, state.motion, state.constants.wrap_m, pair_distance_m)
+def measure_pairs(box: Any, pair_distance_m: Array) -> None:
+    geometry.measure_pairs(box.content, pair_distance_m)
+
+
+@compiled
+def measure_row(box: Any, seat: int) -> None:
+    geometry.measure(box.content, seat, box.content.scratch.lengths_m, 0)
 
 
 @compiled

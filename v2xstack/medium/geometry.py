@@ -2,13 +2,11 @@
 
 from typing import Any
 
-import numpy as np
-
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.lanes import LANES, Lanes, load, sqrt, store, where
-from v2xstack.medium.rows import at_receivers, row_of
-from v2xstack.medium.state import LinkTable
+from v2xstack.medium.rows import Row, at_receivers, row_of
+from v2xstack.medium.state import State
 
 
 @kernel
@@ -20,19 +18,29 @@ def length_m(dx_m: Lanes, dy_m: Lanes, ring_m: Any) -> Lanes:
 
 
 @kernel
-def measure(links: LinkTable, motion: Array, wrap_m: Any, pair_distance_m: Array) -> None:
-    """The length of every link and pair. Each row's last block spills over, and the next row writes over that."""
-    x_m, y_m, pair = motion[0], motion[1], 0
-    for seat in range(x_m.size):
-        row = row_of(links, seat)
-        if not row.size:
-            continue
-        own_x_m, own_y_m, own, end = x_m[seat], y_m[seat], links.own[seat], row.begin + row.size
-        for place in range(0, row.size, LANES):
-            dx_m, dy_m = at_receivers(row, place, x_m) - own_x_m, at_receivers(row, place, y_m) - own_y_m
-            store(links.distance_m, row.begin + place, length_m(dx_m, dy_m, wrap_m))
-        links.distance_m[own] = np.inf
-        # Pairs are numbered along the links that follow a row's own.
-        for link in range(own + 1, end, LANES):
-            store(pair_distance_m, pair + link - own - 1, load(links.distance_m, link))
-        pair += end - own - 1
+def link_lengths_m(state: State, seat: int, row: Row, place: int) -> Lanes:
+    """Of a block's links at the last update. Working them out again is faster than fetching them."""
+    x_m, y_m = state.motion[0], state.motion[1]
+    dx_m, dy_m = at_receivers(row, place, x_m) - x_m[seat], at_receivers(row, place, y_m) - y_m[seat]
+    return length_m(dx_m, dy_m, state.constants.wrap_m)
+
+
+@kernel
+def measure(state: State, seat: int, lengths_m: Array, first_place: int) -> None:
+    """A row's lengths from the block of `first_place` on, by place. The last block spills over."""
+    row = row_of(state.links, seat)
+    for place in range(first_place - first_place % LANES, row.size, LANES):
+        store(lengths_m, place, link_lengths_m(state, seat, row, place))
+
+
+@kernel
+def measure_pairs(state: State, pair_distance_m: Array) -> None:
+    """Pairs are numbered along the links that follow each row's own."""
+    links, lengths_m, pair = state.links, state.scratch.lengths_m, 0
+    for seat in range(state.seats.size):
+        size, first = links.row_start[seat + 1] - links.row_start[seat], links.own[seat] + 1 - links.row_start[seat]
+        if size:
+            measure(state, seat, lengths_m, first)
+            for place in range(first, size, LANES):
+                store(pair_distance_m, pair + place - first, load(lengths_m, place))
+            pair += size - first

@@ -1,10 +1,13 @@
 """Reading what one seat has sensed and heard."""
 
+from typing import Any
+
 import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
-from v2xstack.medium.state import OWN_SLOT_MW, State
+from v2xstack.medium.power import copy_at_seat, power_in
+from v2xstack.medium.state import State
 
 # Candidates: their period, how far ahead the first lies, their width, and the step between their starts.
 Grid = tuple[int, int, int, int]
@@ -14,19 +17,16 @@ Grid = tuple[int, int, int, int]
 def load_window(state: State, seat: int, now: int, window_slots: int) -> int:
     """Fill Scratch.window_mw with the pool's slots, and infinity where the seat was sending. Returns its rows.
 
-    Each item is a cache miss, so a window that is there already is not read again.
+    Each slot costs cache misses, so a window that is there already is not read again.
     """
-    clock, sensed_mw, in_pool = state.clock[0], state.air.sensed_mw, state.air.in_pool
+    clock, ring_rows, in_pool = state.clock[0], state.air.planes_mw.shape[0], state.air.in_pool
     first = max(state.seats[seat]["senses_since"], now - window_slots)
     if clock["window_seat"] != seat or clock["window_first"] != first or clock["window_stop"] != now:
-        ring_row, bit, rows = first % sensed_mw.shape[0], first % in_pool.size, 0
+        ring_row, bit, rows = first % ring_rows, first % in_pool.size, 0
         for _ in range(first, now):
-            slot_mw, row_mw = sensed_mw[np.uint64(ring_row)], state.scratch.window_mw[np.uint64(rows)]
-            for subchannel in range(row_mw.size):
-                power_mw = slot_mw[subchannel, np.uint64(seat)]
-                row_mw[subchannel] = power_mw if power_mw < np.float32(OWN_SLOT_MW) else np.float32(np.inf)
+            copy_at_seat(power_in(state.air, ring_row), np.uint64(seat), state.scratch.window_mw[np.uint64(rows)])
             rows += int(in_pool[bit])
-            ring_row = ring_row + 1 if ring_row + 1 < sensed_mw.shape[0] else 0
+            ring_row = ring_row + 1 if ring_row + 1 < ring_rows else 0
             bit = bit + 1 if bit + 1 < in_pool.size else 0
         clock["window_seat"], clock["window_first"], clock["window_stop"], clock["window_rows"] = seat, first, now, rows
     return int(clock["window_rows"])
@@ -66,21 +66,24 @@ def fold(history_mw: Array, grid: Grid, mean_mw: Array, deaf: Array) -> None:
     period, ahead, width, stride = grid
     phase = (history_mw.shape[0] + ahead) % period
     for row in range(mean_mw.shape[0]):
-        sums_mw, monitored, missed = mean_mw[row], 0, False
-        for start in range(sums_mw.size):
-            sums_mw[start] = 0.0
-        for index in range(phase, history_mw.shape[0], period):
-            if history_mw[index, 0] == np.inf:
-                missed = True
-                continue
-            monitored += 1
-            for start in range(sums_mw.size):
-                for subchannel in range(start * stride, start * stride + width):
-                    sums_mw[start] += history_mw[index, subchannel]
-        for start in range(sums_mw.size):
-            sums_mw[start] /= max(monitored, 1)
-        deaf[row] = missed
+        for start in range(mean_mw.shape[1]):
+            mean_mw[row, start], deaf[row] = _mean_over_occurrences(history_mw, phase, period, start * stride, width)
         phase = phase + 1 if phase + 1 < period else 0
+
+
+@kernel
+def _mean_over_occurrences(history_mw: Array, row: int, period: int, first: int, width: int) -> tuple[Any, bool]:
+    sum_mw, monitored, missed = np.float32(0), 0, False
+    while row < history_mw.shape[0]:  # a range with this step would cost a division
+        cells_mw = history_mw[np.uint64(row)]
+        if cells_mw[0] == np.inf:
+            missed = True
+        else:
+            monitored += 1
+            for subchannel in range(first, first + width):
+                sum_mw += cells_mw[np.uint64(subchannel)]
+        row += period
+    return sum_mw / np.float32(max(monitored, 1)), missed
 
 
 @compiled

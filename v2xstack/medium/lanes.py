@@ -85,6 +85,12 @@ def total(values: Lanes) -> Any:
     return values[0]
 
 
+@native(llvm.add_bytes)
+def add_bytes(counts: Array, word: Any) -> None:
+    """Add the four bytes of a 32-bit word, lowest first, to the first four counts."""
+    counts[:4] += [(int(word) >> shift) & 0xFF for shift in range(0, 32, 8)]
+
+
 @native(llvm.prefetch)
 def prefetch(array: Array, index: Any) -> None:
     """Ask the processor to fetch an item, so that many cache misses overlap. It changes no result."""

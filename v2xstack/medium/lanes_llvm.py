@@ -126,6 +126,17 @@ def take(array_kind: Any, indices_kind: _LanesType) -> Plan:
     return kind, emit
 
 
+def add_bytes(array_kind: Any, word_kind: Any) -> Plan:
+    def emit(context: Any, builder: Any, array: Any, word: Any) -> None:
+        counts = ir.VectorType(context.get_value_type(array_kind.dtype), 4)
+        first = _address(context, builder, array, array_kind, _INDEX(0), types.int32)
+        address = builder.bitcast(first, counts.as_pointer())
+        octets = builder.bitcast(context.cast(builder, word, word_kind, types.uint32), ir.VectorType(ir.IntType(8), 4))
+        builder.store(builder.add(builder.load(address, align=1), builder.zext(octets, counts)), address, align=1)
+
+    return types.none, emit
+
+
 def prefetch(array_kind: Any, index_kind: Any) -> Plan:
     def emit(context: Any, builder: Any, array: Any, index: Any) -> None:
         address = builder.bitcast(_address(context, builder, array, array_kind, index, index_kind), _BYTE_POINTER)

@@ -9,7 +9,7 @@ from v2xstack.core.arrays import Array, from_db, grown
 from v2xstack.core.boxing import boxed
 from v2xstack.medium import allocation, books, topology
 from v2xstack.medium.grants import Grant, GrantTable
-from v2xstack.medium.lanes import LANES, aligned, whole_blocks
+from v2xstack.medium.lanes import LANES, whole_blocks
 from v2xstack.medium.propagation import Propagation
 from v2xstack.medium.readings import Readings, code
 from v2xstack.medium.settings import AgeCost, MediumSettings, MetricSettings
@@ -111,12 +111,10 @@ class Medium(Readings):
     def keep_history(self, power_slots: int, sci_slots: int) -> None:
         """Keep at least this many slots of sensed power, and of decoded SCIs."""
         air = self.state.air
-        if power_slots > (kept := air.sensed_mw.shape[0]):
-            past, seats = np.arange(max(self.slot - kept, 0), self.slot), self.state.seats
+        if power_slots > (kept := len(air.planes_mw)):
+            seats = self.state.seats
             seats["senses_since"] = np.maximum(seats["senses_since"], self.slot - kept)
-            sensed_mw = aligned((power_slots, *air.sensed_mw.shape[1:]), np.float32)
-            sensed_mw[past % power_slots] = air.sensed_mw[past % kept]
-            self._change(air=air._replace(sensed_mw=sensed_mw))
+            self._change(air=allocation.with_history(air, power_slots, self.slot))
         if sci_slots > air.sent_slots.shape[1]:
             # At an SINR threshold s, fewer than 1 + 1/s SCIs can be decoded in one subchannel.
             most_scis = sci_slots * self.phy.subchannel_count * math.ceil(1 / from_db(self.phy.sci_sinr_db))
@@ -162,7 +160,7 @@ class Medium(Readings):
 
     def _update_gains(self, travel_m: Array) -> Array:
         distance_m = np.empty(self.pairs.key.size - 1 + LANES, np.float32)
-        code.measure(self._box, distance_m)
+        code.measure_pairs(self._box, distance_m)
         return self.propagation.update(self.pairs, distance_m[:-LANES], self.state.motion[1], travel_m, self.slot)
 
     def _open_books(self, pair_gain: Array) -> None:

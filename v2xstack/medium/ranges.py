@@ -7,9 +7,33 @@ import numpy as np
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.ages import Belief, believed_distance_m, is_remembered, prefetch_block
-from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane, load, prefetch, spread, store, take, where
+from v2xstack.medium.geometry import link_lengths_m
+from v2xstack.medium.lanes import (
+    LANES,
+    Lanes,
+    any_of,
+    cast,
+    lane,
+    lane_numbers,
+    load,
+    prefetch,
+    spread,
+    store,
+    take,
+    where,
+)
 from v2xstack.medium.rows import Row, add_at_receivers, at_receivers, below, in_row, put, row_of
-from v2xstack.medium.state import HEARD_IN_RANGE, IN_RANGE, LOCAL_COUNT, NEIGHBOUR, SILENT, LinkTable, State
+from v2xstack.medium.state import (
+    BINNED,
+    HEARD_IN_RANGE,
+    IN_RANGE,
+    LOCAL_COUNT,
+    NEIGHBOUR,
+    REMEMBERED,
+    SILENT,
+    LinkTable,
+    State,
+)
 
 i32 = np.int32
 
@@ -59,21 +83,23 @@ def _copy_gains(links: LinkTable, seat: int, row: Row, pair_gain: Array) -> None
 def _open_block(state: State, seat: int, row: Row, place: int, now: Any) -> Lanes:
     """Set a block's flags. Returns when each age was born, or `now` for a link out of range."""
     links, memory, constants, link = state.links, state.memory, state.constants, row.begin + place
-    is_ours, before, heard = in_row(row, place), cast(load(links.flags, link), i32), load(memory.heard, link)
-    is_in_range = is_ours & (load(links.distance_m, link) < constants.range_m)
-    is_known = is_ours & is_remembered(heard, constants, now)
+    is_ours, before = in_row(row, place), cast(load(links.flags, link), i32)
+    distance_m, is_other = link_lengths_m(state, seat, row, place), lane_numbers() != links.own[seat] - link
+    is_in_range = is_ours & is_other & (distance_m < constants.range_m)
+    is_binned = is_ours & is_other & (distance_m < constants.max_distance_m * np.float32(state.clock[0]["is_counting"]))
     ahead = below(row, place)
     prefetch(links.pair, ahead)
     prefetch(links.gain, ahead)
-    prefetch(links.distance_m, ahead)
-    prefetch(memory.heard, ahead)
     flags, born = where(is_in_range, before & (IN_RANGE | SILENT | HEARD_IN_RANGE), 0), spread(now)
-    prefetch(links.tally, ahead)
-    store(links.tally, link, spread(np.uint32(0)))
-    if any_of(is_in_range | is_known):
+    if any_of(is_in_range | is_binned):
+        prefetch(links.tally, ahead)
+        store(links.tally, link, spread(np.uint32(0)))
+    if any_of(is_in_range | (is_ours & (before & REMEMBERED != 0))):
         prefetch_block(memory, ahead)
         prefetch(memory.vx, ahead)
         prefetch(memory.vy, ahead)
+        heard = load(memory.heard, link)
+        is_known = is_ours & is_remembered(heard, constants, now)
         is_entering = is_in_range & (flags == 0)
         if any_of(is_entering):
             is_silent = is_entering & (heard < i32(now - constants.grace_slots))
@@ -90,7 +116,7 @@ def _open_block(state: State, seat: int, row: Row, place: int, now: Any) -> Lane
         )
         x_m, y_m = at_receivers(row, place, state.motion[0]), at_receivers(row, place, state.motion[1])
         is_near = believed_distance_m(belief, x_m, y_m, constants, now) < constants.range_m
-        flags = flags | cast(is_known & is_near, i32) * NEIGHBOUR
+        flags = flags | cast(is_known & is_near, i32) * NEIGHBOUR | cast(is_known, i32) * REMEMBERED
         add_at_receivers(row, place, state.books.local[LOCAL_COUNT], cast(is_known & is_near, np.float64))
-    store(links.flags, link, where(is_ours, flags, before))
+    store(links.flags, link, where(is_ours, flags | cast(is_binned, i32) * BINNED, before))
     return born

@@ -43,6 +43,14 @@ class Readings:
         code.copy_gains(self._box, grant, slot, gains)
         return receivers, gains
 
+    def link_lengths_m(self, seat: int) -> Array:
+        """Of a seat's row at the last update. Its link to itself is infinite."""
+        code.measure_row(self._box, seat)
+        links = self.state.links
+        lengths_m = self.state.scratch.lengths_m[: links.row_start[seat + 1] - links.row_start[seat]].copy()
+        lengths_m[links.own[seat] - links.row_start[seat]] = np.inf
+        return lengths_m
+
     def local_sums(self, seat: int) -> tuple[float, float, float]:
         """Since a seat's last decision: the integrals of its local age and cost, and their span in slots."""
         sums: tuple[float, float, float] = code.local_sums(self._box, seat)

@@ -9,15 +9,17 @@ from v2xstack.core.compiling import kernel
 from v2xstack.medium.delivery import deliver
 from v2xstack.medium.draws import draw, mix
 from v2xstack.medium.lanes import LANES, any_of, cast, load, prefetch, spread, store, where
-from v2xstack.medium.rows import Row, at_receivers, find, in_row, row_of
+from v2xstack.medium.power import in_band, power_in
+from v2xstack.medium.rows import Row, find, in_row, row_of
 from v2xstack.medium.state import (
+    BINNED,
     CAUSE_BITS,
     DELIVERED,
     DELIVERED_EARLIER,
     HALF_DUPLEX,
+    IN_RANGE,
     INTERFERENCE,
     MAX_PACKETS_IN_FLIGHT,
-    OWN_SLOT_MW,
     RECEIVED,
     SCI_DECODED,
     TOO_WEAK,
@@ -52,26 +54,23 @@ def _judge(state: State, grant: Any, row: Row) -> None:
     """The outcome at each receiver, into the scratch space and the tally."""
     constants, vectors, tally = state.constants, state.scratch.vectors, state.links.tally
     power_mw, width, first = grant["power_mw"], np.float32(grant["width"]), np.uint32(grant["subchannel"])
-    sensed_mw = state.air.sensed_mw[np.uint32(grant["slot"]) % np.uint32(state.air.sensed_mw.shape[0])]
-    first_subchannel_mw, others_mw = sensed_mw[first], sensed_mw[first + 1 : first + grant["width"]]
+    power = power_in(state.air, np.uint32(grant["slot"]) % np.uint32(state.air.planes_mw.shape[0]))
     noise_mw, sci_sinr = constants.noise_mw * width, constants.sci_sinr
     floor_mw = max(constants.sensitivity_mw, sci_sinr * noise_mw)
     threshold, is_drawn = state.air.required_sinr[grant["width"], 0], state.air.required_sinr.shape[1] > 1
     # A block is passed over if nobody counts its losses and nothing in it can be decoded.
-    tallied_m = max(constants.range_m, constants.max_distance_m * np.float32(state.clock[0]["is_counting"]))
     least_mw = floor_mw if is_drawn or state.air.scis.shape[1] else threshold * noise_mw
     least_mw = np.float32(0) if state.clock[0]["keeps_outcomes"] else least_mw
     counted = np.int32(grant["copies"] == 1)
     for place in range(0, row.size, LANES):
         signal_mw = load(row.gains, place) * power_mw
-        if not any_of((signal_mw >= least_mw) | (load(state.links.distance_m, row.begin + place) < tallied_m)):
+        is_tallied = cast(load(state.links.flags, row.begin + place), np.int32) & (IN_RANGE | BINNED) != 0
+        if not any_of((signal_mw >= least_mw) | is_tallied):
             store(state.scratch.outcomes, place, spread(np.int32(0)))
             continue
-        all_mw = first_mw = at_receivers(row, place, first_subchannel_mw)
-        for subchannel in range(others_mw.shape[0]):
-            all_mw += at_receivers(row, place, others_mw[subchannel])
+        first_mw, all_mw = in_band(power, row, place, first, first + np.uint32(grant["width"]))
         required = load(vectors[REQUIRED], place) if is_drawn else spread(threshold)
-        is_deaf = all_mw >= np.float32(OWN_SLOT_MW)
+        is_deaf = ~(all_mw >= 0)
         is_audible = (signal_mw >= floor_mw) & ~is_deaf
         is_strong = is_audible & (signal_mw >= required * noise_mw)
         # The SCI lies in the first subchannel; both sides are scaled up to the whole width.

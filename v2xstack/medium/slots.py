@@ -8,9 +8,10 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.backlog import can_wait, enqueue, receive_backlog
 from v2xstack.medium.lanes import LANES, cast, load, prefetch, spread, store, total
+from v2xstack.medium.power import SUMS, SlotPower, add_scaled, clear, count_busy, plane_count, power_in
 from v2xstack.medium.reception import SUM, faded_row
 from v2xstack.medium.rows import add_at_receivers, find, prefetch_at_receivers, prefetch_row, row_of
-from v2xstack.medium.state import NO_SLOT, OWN_SLOT_MW, State
+from v2xstack.medium.state import NO_SLOT, State
 
 _INDEX_BITS = 20  # the low bits of a sort key, which make it unique
 _LAST_KEY = 2**63 - 1
@@ -29,15 +30,17 @@ def run_slots(state: State, start: int, stop: int, catches_up: bool) -> None:
 @kernel
 def _transmit(state: State, slot: int) -> None:
     air, on_air = state.air, state.scratch.on_air[: _collect(state, slot)]
-    sensed_mw = air.sensed_mw[slot % air.sensed_mw.shape[0]]
-    _radiate(state, on_air, sensed_mw)
+    ring_row = slot % air.planes_mw.shape[0]
+    air.is_by_allocation[ring_row] = _count_allocations(air.grants, on_air) <= SUMS
+    power = power_in(air, ring_row)
+    _radiate(state, on_air, power)
     for row in on_air:
-        for subchannel in range(sensed_mw.shape[0]):
-            sensed_mw[subchannel, air.grants[row]["seat"]] = OWN_SLOT_MW
+        for plane in range(plane_count(power)):
+            power.planes_mw[plane, air.grants[row]["seat"]] = np.nan
         enqueue(state, air.grants[row])
         _move_on(state, row)
     if on_air.size:
-        _count_busy(sensed_mw, state.constants.busy_mw, state.books.busy_cells)
+        count_busy(power, state.constants.busy_mw, state.books.busy_cells)
 
 
 @kernel
@@ -92,14 +95,30 @@ def _allocation_of(grant: Any) -> Any:
 
 
 @kernel
-def _radiate(state: State, on_air: Array, sensed_mw: Array) -> None:
-    """Sum the senders of each allocation, then spread that sum over the subchannels."""
-    links, grants, sum_mw = state.links, state.air.grants, state.scratch.vectors[SUM]
-    for subchannel in range(sensed_mw.shape[0]):
-        _clear(sensed_mw[subchannel])
-    _clear(sum_mw)
+def _ends_allocation(grants: Array, on_air: Array, index: int) -> bool:
+    is_last = index + 1 == on_air.size
+    return bool(is_last or _allocation_of(grants[on_air[index + 1]]) != _allocation_of(grants[on_air[index]]))
+
+
+@kernel
+def _count_allocations(grants: Array, on_air: Array) -> int:
+    count = 0
+    for index in range(on_air.size):
+        count += _ends_allocation(grants, on_air, index)
+    return count
+
+
+@kernel
+def _radiate(state: State, on_air: Array, power: SlotPower) -> None:
+    """Sum the senders of each allocation. If there are many allocations, spread each sum over the subchannels."""
+    links, grants, summed = state.links, state.air.grants, 0
+    for plane in range(plane_count(power)):
+        clear(power.planes_mw[plane])
+    if not power.is_by_allocation:
+        clear(state.scratch.vectors[SUM])
     for index in range(on_air.size):
         grant = grants[on_air[index]]
+        sum_mw = power.planes_mw[summed] if power.is_by_allocation else state.scratch.vectors[SUM]
         row, power_mw = faded_row(state, grant), grant["power_mw"]
         if index + 1 < on_air.size:
             following = row_of(links, grants[on_air[index + 1]]["seat"])
@@ -108,11 +127,20 @@ def _radiate(state: State, on_air: Array, sensed_mw: Array) -> None:
                 prefetch_at_receivers(following, sum_mw)
         for place in range(0, row.size, LANES):
             add_at_receivers(row, place, sum_mw, load(row.gains, place) * power_mw)
-        if index + 1 == on_air.size or _allocation_of(grants[on_air[index + 1]]) != _allocation_of(grant):
-            shares = state.air.power_shares[grant["subchannel"], grant["width"]]
-            for subchannel in range(shares.size):
-                _add_scaled(sensed_mw[subchannel], sum_mw, shares[subchannel])
-            _clear(sum_mw)
+        if _ends_allocation(grants, on_air, index):
+            _finish_sum(power, summed, sum_mw, state.air.power_shares[grant["subchannel"], grant["width"]])
+            summed += 1
+
+
+@kernel
+def _finish_sum(power: SlotPower, plane: int, sum_mw: Array, shares: Array) -> None:
+    for subchannel in range(shares.size):
+        if power.is_by_allocation:
+            power.shares[subchannel, plane] = shares[subchannel]
+        else:
+            add_scaled(power.planes_mw[subchannel], sum_mw, shares[subchannel])
+    if not power.is_by_allocation:
+        clear(sum_mw)
 
 
 @kernel
@@ -130,25 +158,3 @@ def _move_on(state: State, row: int) -> None:
     grant["generated"] += grant["period"]
     grant["sampled"] = 0
     state.air.due_slot[row] = state.air.due_slot[row] + grant["period"] if grant["count"] else NO_SLOT
-
-
-@kernel
-def _clear(per_seat: Array) -> None:
-    for seat in range(0, per_seat.size, LANES):
-        store(per_seat, seat, spread(np.float32(0)))
-
-
-@kernel
-def _add_scaled(per_seat: Array, values: Array, scale: float) -> None:
-    for seat in range(0, per_seat.size, LANES):
-        store(per_seat, seat, load(per_seat, seat) + load(values, seat) * scale)
-
-
-@kernel
-def _count_busy(sensed_mw: Array, busy_mw: np.float32, busy_cells: Array) -> None:
-    for seat in range(0, busy_cells.size, LANES):
-        cells = load(busy_cells, seat)
-        for subchannel in range(sensed_mw.shape[0]):
-            power_mw = load(sensed_mw[subchannel], seat)
-            cells += cast((power_mw > busy_mw) & (power_mw < np.float32(OWN_SLOT_MW)), np.int32)
-        store(busy_cells, seat, cells)

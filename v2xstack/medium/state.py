@@ -23,6 +23,8 @@ IN_RANGE = 1  # by true positions
 NEIGHBOUR = 2  # by what the receiver has heard
 SILENT = 4  # in range, and ageing from the moment it came into range
 HEARD_IN_RANGE = 8  # since then
+BINNED = 16  # its outcomes are being counted by distance
+REMEMBERED = 32  # heard recently enough to become a neighbour
 
 # Rows of Books.local. The age is twice its integral, which keeps it whole.
 LOCAL_AGE, LOCAL_COUNT, LOCAL_COST, LOCAL_WEIGHT = range(4)
@@ -32,7 +34,6 @@ NEIGHBOUR_MEMORY_MS = 5000
 NO_SLOT = -1
 LONG_AGO = -(2**30)
 MAX_PACKETS_IN_FLIGHT = 32  # bits in LinkTable.delivered
-OWN_SLOT_MW = 1e10  # marks the sensed power of a slot in which the node was sending
 QUANTILES = 8192  # entries in a table that a hash draws from
 
 
@@ -105,9 +106,8 @@ class LinkTable(NamedTuple):
     reverse: Array  # the link in the other direction
     pair: Array  # a seat's link to itself has the spare pair at the end
     gain: Array
-    distance_m: Array
     flags: Array
-    tally: Array  # one byte for each of the four causes
+    tally: Array  # one byte for each of the four causes; valid if IN_RANGE or BINNED
     delivered: Array  # one bit for each packet in flight
     outcome: Array  # of the sender's last transmission, while the clock's keeps_outcomes is set
 
@@ -136,7 +136,9 @@ class Air(NamedTuple):
     required_sinr: Array  # (width, 1 or QUANTILES)
     fading: Array  # (0 or QUANTILES,)
     in_pool: Array  # (slot modulo the bitmap,)
-    sensed_mw: Array  # (slot modulo the window, subchannel, seat)
+    planes_mw: Array  # (slot modulo the window, plane, seat): see `power`
+    is_by_allocation: Array  # (slot modulo the window,)
+    plane_shares: Array  # (slot modulo the window, subchannel, plane)
     scis: Array  # SCI, (seat, ring); the ring is empty if no selector reads it
     sent_slots: Array  # (seat, ring): its own, kept along with the SCIs
 
@@ -148,7 +150,7 @@ class Books(NamedTuple):
     busy_cells: Array  # (seats,)
     local: Array  # (4, seats): sums over each seat's neighbours
     rri_slots: Array  # time spent at each RRI in ms
-    by_distance: Array  # (bin, outcome)
+    by_distance: Array  # (bin, outcome); the last bin is a spare that takes what is not counted
     age_edges: Array  # (age in slots, unweighted and weighted): +1 where a ramp starts, -1 where it ends
     cost_integrals: Array  # (cost, age in slots)
 
@@ -163,6 +165,7 @@ class Scratch(NamedTuple):
     turns: Array  # the order in which they will be
     seat_turns: Array  # (seats + 1,)
     vectors: Array  # (3, seats)
+    lengths_m: Array  # of a row's links
     outcomes: Array  # bytes
     hits: Array  # places in a row, or links
     ramps: Array  # (first and last age, seats)

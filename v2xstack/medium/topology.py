@@ -85,7 +85,6 @@ def relink(seats: Array, taken: Array, stayed: Array, radius_m: float, wrap_m: f
     links = LinkTable(
         *(row_start, own, *_blocks(row_start, receiver), receiver, reverse, pair),
         gain=aligned(receiver.size, np.float32),
-        distance_m=aligned(receiver.size, np.float32),
         flags=fresh.pop("flags"),
         tally=aligned(receiver.size, np.uint32, skipped_lines=61),
         delivered=fresh.pop("delivered"),

@@ -114,8 +114,8 @@ class Tap:
     def _report_links(self, grants: Array, index: int, power_mw: Array, slot: int, nodes: set[str] | None) -> None:
         context, medium, grant = self._context, self._context.medium, grants[index]
         links, row, seated = medium.state.links, self._row(grant), context.seated
-        sender = seated[grant["seat"]]
-        is_near = (links.distance_m[row] < medium.metrics.max_distance_m) | (links.flags[row] & IN_RANGE > 0)
+        sender, lengths_m = seated[grant["seat"]], medium.link_lengths_m(grant["seat"])
+        is_near = (lengths_m < medium.metrics.max_distance_m) | (links.flags[row] & IN_RANGE > 0)
         chosen = row.start + np.flatnonzero(is_near | (links.outcome[row] & DELIVERED > 0))
         if nodes is not None and str(sender) not in nodes:
             chosen = chosen[[str(seated[seat]) in nodes for seat in links.receiver[chosen].tolist()]]
@@ -130,7 +130,7 @@ class Tap:
             receivers,
             links.outcome[chosen],
             links.flags[chosen] & IN_RANGE > 0,
-            links.distance_m[chosen].astype(float).round(1),
+            lengths_m[chosen - row.start].astype(float).round(1),
             _decibels(signal_mw),
             _decibels(signal_mw / (noise_mw + interference_mw.sum(axis=0))),
             np.where(interference_mw.any(axis=0), grants["seat"][interference_mw.argmax(axis=0)], -1),
