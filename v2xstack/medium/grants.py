@@ -52,6 +52,10 @@ class GrantTable:
     def cancel_seat(self, seat: int) -> None:
         self.due_slot[self._rows_of_seat.get(seat, [])] = NO_SLOT
 
+    def reseat(self, new_seat: Array) -> None:
+        self.rows["seat"], seats = new_seat[self.rows["seat"]], new_seat.tolist()
+        self._rows_of_seat = {seats[seat]: rows for seat, rows in self._rows_of_seat.items()}
+
     def _new_row(self) -> int:
         if self._used == self.rows.size:
             size = whole_blocks(self._used + self._used // 8 + 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from v2xstack.core.arrays import Array, from_db, grown
 from v2xstack.core.boxing import boxed
-from v2xstack.medium import allocation, books, topology
+from v2xstack.medium import allocation, books, seating, topology
 from v2xstack.medium.grants import Grant, GrantTable
 from v2xstack.medium.lanes import LANES, whole_blocks
 from v2xstack.medium.propagation import Propagation
@@ -47,11 +47,12 @@ class Medium(Readings):
         self.longest_period_ms = 0  # that any SCI has announced
         self.propagation = Propagation(channel, phy, seed)
         self.taken: Array = np.zeros(0, bool)
-        self._stayed: Array = np.zeros(0, bool)
+        self._linked_seat: Array = np.zeros(0, int)  # where each seat's node was when the links were built
         self._free_seats: list[int] = []
         self._costs: list[AgeCost] = []
         self._linked_at_m: Array | None = None  # positions when the links were built; None forces a rebuild
         self._linked_reach_m = 0.0
+        self._next_seating_slot = 0
         self.pairs = topology.empty_tables().pairs
         self.state = allocation.empty_state(phy, error_model, metrics, self.propagation.fading_table(), seed)
         self.update_slot = 0
@@ -91,7 +92,7 @@ class Medium(Readings):
             return
         size = whole_blocks(state.seats.size + max(missing, state.seats.size // 8))
         self._free_seats[:0] = range(size - 1, state.seats.size - 1, -1)
-        self.taken, self._stayed = grown(self.taken, size), grown(self._stayed, size)
+        self.taken, self._linked_seat = grown(self.taken, size), grown(self._linked_seat, size, fill=topology.NEW)
         self._change(**allocation.with_seats(state, size))
 
     def join(self, key: int) -> int:
@@ -104,7 +105,7 @@ class Medium(Readings):
 
     def leave(self, seat: int) -> None:
         self.grants.cancel_seat(seat)
-        self.taken[seat] = self._stayed[seat] = False
+        self.taken[seat], self._linked_seat[seat] = False, topology.NEW
         self._linked_at_m = None
         self._free_seats.append(seat)
 
@@ -147,16 +148,22 @@ class Medium(Readings):
     def sample_waiting_packets(self) -> None:
         code.sample_waiting(self._box, self.slot)
 
-    def open_update(self, seats: Array, motion: Array, is_counting: bool) -> None:
+    def open_update(self, seats: Array, motion: Array, is_counting: bool) -> Array | None:
         """Start an update with these seats at `motion` (x y vx vy, seat).
 
         Outcomes by distance and the spread of ages are kept only while `is_counting`.
+        If the nodes were seated anew, returns the new seat of each old one.
         """
-        self.update_slot = self.slot
+        self.update_slot, new_seat = self.slot, None
         travel_m = np.hypot(*self.state.motion[2:]) * np.float32(self.settings.update_ms / 1000)
         code.place_seats(self._box, self.slot, is_counting, seats, motion)
-        self._relink()
+        if self._are_links_stale():
+            if seats.size >= seating.FEWEST_NODES and self.slot >= self._next_seating_slot:
+                order = seating.order_by_position(self.state.seats, self.taken)
+                travel_m, new_seat = travel_m[order], self._reseat(order)
+            self._relink()
         self._open_books(self._update_gains(travel_m))
+        return new_seat
 
     def _update_gains(self, travel_m: Array) -> Array:
         distance_m = np.empty(self.pairs.key.size - 1 + LANES, np.float32)
@@ -191,19 +198,37 @@ class Medium(Readings):
         needs_order = state.air.scis.size or state.books.cost_integrals.size or self._has_weights
         state.clock["may_wait"] = not needs_order
 
+    def _are_links_stale(self) -> bool:
+        if self._linked_at_m is None:
+            return True
+        if self.state.links.row_start[-1] == np.count_nonzero(self.taken) ** 2:
+            return False
+        wrap_m, (dx_m, dy_m) = float(self.state.constants.wrap_m), np.abs(self._positions_m() - self._linked_at_m)
+        farthest_m = np.hypot(np.minimum(dx_m, np.abs(wrap_m - dx_m)), dy_m).max()
+        return bool(farthest_m > _SKIN_M / 2 or self.reach_m() > self._linked_reach_m)
+
+    def _positions_m(self) -> Array:
+        return np.stack([self.state.seats["x"], self.state.seats["y"]])
+
+    def _reseat(self, order: Array) -> Array:
+        new_seat = np.argsort(order)
+        seating.reorder(self.state, order)
+        self.grants.reseat(new_seat)
+        if self.propagation.streets is not None:
+            self.propagation.streets = self.propagation.streets[:, order]
+        self.taken, self._linked_seat = self.taken[order], self._linked_seat[order]
+        self._free_seats = np.flatnonzero(~self.taken)[::-1].tolist()
+        self._next_seating_slot = self.slot + seating.INTERVAL_MS * self.phy.slots_per_ms
+        return new_seat
+
     def _relink(self) -> None:
-        seats, wrap_m = self.state.seats, float(self.state.constants.wrap_m)
-        if self._linked_at_m is not None and self.state.links.row_start[-1] == np.count_nonzero(self.taken) ** 2:
-            return
-        reach_m, position_m = self.reach_m(), np.stack([seats["x"], seats["y"]])
-        if self._linked_at_m is not None and reach_m <= self._linked_reach_m:
-            dx_m, dy_m = np.abs(position_m - self._linked_at_m)
-            if np.hypot(np.minimum(dx_m, np.abs(wrap_m - dx_m)), dy_m).max() <= _SKIN_M / 2:
-                return
+        seats, reach_m, wrap_m = self.state.seats, self.reach_m(), float(self.state.constants.wrap_m)
         old = topology.columns(topology.Tables(self.state.links, self.state.memory, self.pairs))
         # With no other reference left, each old column is freed as soon as its successor is filled.
         links, memory, self.pairs = topology.empty_tables()
         self._change(links=links, memory=memory)
-        links, memory, self.pairs = topology.relink(seats, self.taken, self._stayed, reach_m + _SKIN_M, wrap_m, old)
-        self._change(links=links, memory=memory)
-        self._stayed, self._linked_at_m, self._linked_reach_m = self.taken.copy(), position_m, reach_m
+        tables = topology.relink(seats, self.taken, self._linked_seat, reach_m + _SKIN_M, wrap_m, old)
+        self.pairs = tables.pairs
+        self._change(links=tables.links, memory=tables.memory)
+        self._linked_seat = np.where(self.taken, np.arange(seats.size), topology.NEW)
+        self._linked_at_m, self._linked_reach_m = self._positions_m(), reach_m

@@ -56,30 +56,32 @@ class Readings:
         sums: tuple[float, float, float] = code.local_sums(self._box, seat)
         return sums
 
-    def sensed_mw(self, seat: int, window_slots: int) -> Array:
+    def sensed_mw(self, seat: int, window_ms: int) -> Array:
         """What a seat sensed in the pool's slots of a window that ends now, as (slot, subchannel)."""
-        rows = code.load_window(self._box, seat, self.slot, window_slots)
+        rows = code.load_window(self._box, seat, self.slot, window_ms * self.pool.slots_per_ms)
         return self.state.scratch.window_mw[:rows].copy()
 
-    def busy_share(self, seat: int, window_slots: int, rows: int) -> float | None:
+    def busy_share(self, seat: int, window_ms: int, rows: int) -> float | None:
         """Of the monitored cells in the last `rows` of `sensed_mw`."""
-        share: float = code.busy_share(self._box, seat, self.slot, window_slots, rows)
+        share: float = code.busy_share(self._box, seat, self.slot, window_ms * self.pool.slots_per_ms, rows)
         return share if share >= 0 else None
 
-    def summarise_view(self, seat: int, window_slots: int, rows: int) -> tuple[int, float | None, float | None]:
+    def summarise_view(self, seat: int, window_ms: int, rows: int) -> tuple[int, float | None, float | None]:
         """For a trace, in one call: a seat's neighbours at the last update, its local age in ms and `busy_share`."""
-        count, age_area, slots, share = code.summarise_view(self._box, seat, self.slot, window_slots, rows)
+        count, age_area, slots, share = code.summarise_view(
+            self._box, seat, self.slot, window_ms * self.pool.slots_per_ms, rows
+        )
         return count, age_area / slots / self.phy.slots_per_ms if slots else None, share if share >= 0 else None
 
-    def fold(self, seat: int, window_slots: int, grid: history.Grid, mean_mw: Array, deaf: Array) -> None:
+    def fold(self, seat: int, window_ms: int, grid: history.Grid, mean_mw: Array, deaf: Array) -> None:
         """See `history.fold`."""
-        code.fold(self._box, seat, self.slot, window_slots, grid, mean_mw, deaf)
+        code.fold(self._box, seat, self.slot, window_ms * self.pool.slots_per_ms, grid, mean_mw, deaf)
 
-    def free_shares(
-        self, seat: int, window_slots: int, periods: Array, width: int, stride: int, limit_mw: float
-    ) -> Array:
+    def free_shares(self, seat: int, window_ms: int, periods: Array, width: int, stride: int, limit_mw: float) -> Array:
         shares = np.empty(periods.size)
-        code.free_shares(self._box, seat, self.slot, window_slots, periods, width, stride, limit_mw, shares)
+        code.free_shares(
+            self._box, seat, self.slot, window_ms * self.pool.slots_per_ms, periods, width, stride, limit_mw, shares
+        )
         return shares
 
     def scis(self, seat: int, first_slot: int, stop_slot: int) -> Array:

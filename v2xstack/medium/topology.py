@@ -13,7 +13,7 @@ from v2xstack.medium.state import LONG_AGO, SEAT, LinkTable, Memory
 
 MAX_LINKS = 120_000_000  # about 10 GB
 _MAX_CELLS_PER_AXIS = 512
-_NEW = -1
+NEW = -1
 # The columns that outlast an update, each with the value of a new link.
 _CARRIED: dict[str, np.generic] = {
     "flags": np.uint8(0),
@@ -51,7 +51,7 @@ class Tables(NamedTuple):
 
 
 def empty_tables() -> Tables:
-    return relink(np.zeros(0, SEAT), np.zeros(0, bool), np.zeros(0, bool), 1.0, 0.0, {})
+    return relink(np.zeros(0, SEAT), np.zeros(0, bool), np.zeros(0, int), 1.0, 0.0, {})
 
 
 def columns(tables: Tables) -> dict[str, Array]:
@@ -62,20 +62,23 @@ def columns(tables: Tables) -> dict[str, Array]:
     return structure | state | {"pair_distance_m": pairs.distance_m, "shadow": pairs.shadow}
 
 
-def relink(seats: Array, taken: Array, stayed: Array, radius_m: float, wrap_m: float, old: dict[str, Array]) -> Tables:
-    """Link the taken seats that are within `radius_m`. Links between seats that stayed keep their state.
+def relink(
+    seats: Array, taken: Array, old_seat: Array, radius_m: float, wrap_m: float, old: dict[str, Array]
+) -> Tables:
+    """Link the taken seats that are within `radius_m`. Links between nodes that stayed keep their state.
 
+    `old_seat` is where each seat's node is in the `old` tables, or NEW.
     `old` is emptied column by column, so that the two tables are never whole at once.
     """
     row_start, receiver = _rows(seats, taken, radius_m, wrap_m)
     pair_count = (int(row_start[-1]) - int(taken.sum())) // 2
     own, (reverse, pair) = np.zeros(seats.size, np.int64), (np.zeros_like(receiver) for _ in range(2))
     first, second, key = (np.zeros(pair_count + 1, np.uint32) for _ in range(3))
-    pairs = Pairs(first, second, key, np.full(key.size, _NEW, np.float32), np.zeros(key.size, np.float32))
+    pairs = Pairs(first, second, key, np.full(key.size, NEW, np.float32), np.zeros(key.size, np.float32))
     _pair_up((row_start, own, receiver, reverse, pair), pairs, seats, row_start[:-1].copy())
-    origin = np.full(receiver.size, _NEW, np.int32)
+    origin = np.full(receiver.size, NEW, np.int32)
     if old:
-        _match(old.pop("row_start"), old.pop("receiver"), row_start, receiver, stayed, origin)
+        _match(old.pop("row_start"), old.pop("receiver"), row_start, receiver, old_seat, origin)
         _carry_pairs(old.pop("pair"), old.pop("pair_distance_m"), old.pop("shadow"), origin, pair, pairs)
     fresh = {}
     for index, (name, blank) in enumerate(_CARRIED.items()):
@@ -192,22 +195,25 @@ def _pair_up(links: tuple[Array, Array, Array, Array, Array], pairs: Pairs, seat
 
 @compiled
 def _match(
-    old_start: Array, old_receiver: Array, row_start: Array, receiver: Array, stayed: Array, origin: Array
+    old_start: Array, old_receiver: Array, row_start: Array, receiver: Array, old_seat: Array, origin: Array
 ) -> None:
     """For each new link, its place among the old ones."""
-    for seat in range(old_start.size - 1):
-        was, old_end = old_start[seat], old_start[seat + 1]
-        for link in range(row_start[seat], row_start[seat + 1] * stayed[seat]):
-            while was < old_end and old_receiver[was] < receiver[link]:
-                was += 1
-            if was < old_end and old_receiver[was] == receiver[link] and stayed[receiver[link]]:
-                origin[link] = was
+    link_to = np.full(old_start.size, NEW, np.int32)  # by old seat; NEW reads the spare at the end
+    for seat in range(old_seat.size):
+        if old_seat[seat] == NEW:
+            continue
+        begin, end = old_start[old_seat[seat]], old_start[old_seat[seat] + 1]
+        for link in range(begin, end):
+            link_to[old_receiver[link]] = link
+        for link in range(row_start[seat], row_start[seat + 1]):
+            was = link_to[old_seat[receiver[link]]]
+            origin[link] = was if begin <= was < end else NEW
 
 
 @compiled
 def _carry_pairs(old_pair: Array, distance_m: Array, shadow: Array, origin: Array, pair: Array, pairs: Pairs) -> None:
     for link in range(origin.size):
-        if origin[link] != _NEW:
+        if origin[link] != NEW:
             was = old_pair[origin[link]]
             pairs.distance_m[pair[link]], pairs.shadow[pair[link]] = distance_m[was], shadow[was]
 
@@ -215,4 +221,4 @@ def _carry_pairs(old_pair: Array, distance_m: Array, shadow: Array, origin: Arra
 @compiled
 def _carry(old: Array, origin: Array, new: Array, blank: np.generic) -> None:
     for link in range(origin.size):
-        new[link] = blank if origin[link] == _NEW else old[np.uint32(origin[link])]
+        new[link] = blank if origin[link] == NEW else old[np.uint32(origin[link])]

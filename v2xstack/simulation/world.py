@@ -75,6 +75,7 @@ class World:
         medium.sample_waiting_packets()
         joined = []
         if not np.array_equal(present, self._present):
+            self._context.seated = self._context.seated.copy()
             for index in np.setdiff1d(self._present, present).tolist():
                 self._unseat(index, time_s)
             joined = np.setdiff1d(present, self._present).tolist()
@@ -90,8 +91,9 @@ class World:
         motion[1] -= self._context.origin_m[1]
         if self._ring:
             motion[0] %= self._ring[0]
-        medium.open_update(seats, motion, is_counting)
-        self._ledger.open(seats, present)
+        if (new_seat := medium.open_update(seats, motion, is_counting)) is not None:
+            self._reseat(present, new_seat)
+        self._ledger.open(self._seat_of_node[present], present)
         for index in joined if "node_joined" in self._context.events.wanted else ():
             x, y = self.nodes[index].phy.position_m()
             self._context.events.emit("node_joined", self.nodes[index].id, x_m=x, y_m=y)
@@ -145,6 +147,14 @@ class World:
         node.leave(for_good=time_s > fleet.mobility.last_seen_s(index - fleet.first_node))
         if "node_left" in self._context.events.wanted:
             self._context.events.emit("node_left", node.id)
+
+    def _reseat(self, present: Array, new_seat: Array) -> None:
+        context, seats = self._context, new_seat.tolist()
+        self._seat_of_node[present] = new_seat[self._seat_of_node[present]]
+        for phy in (self.nodes[index].phy for index in present.tolist()):
+            phy.seat = seats[phy.seat]
+        context.seated = {seats[seat]: node for seat, node in context.seated.items()}
+        context.receivers = {seats[seat]: receive for seat, receive in context.receivers.items()}
 
     def _map_streets(self, seats: Array, motion: Array, warns: bool) -> None:
         medium = self._context.medium

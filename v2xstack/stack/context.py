@@ -19,6 +19,7 @@ class Context:
     events: EventHub
     # The medium counts positions from here, so that map coordinates keep their precision.
     origin_m: tuple[float, float] = (0.0, 0.0)
+    # Each change is made in a new dict, since the `Neighbours` that a policy has kept name their senders by the old.
     seated: dict[int, NodeId] = attrs.field(factory=dict)
     receivers: dict[int, Callable[..., None]] = attrs.field(factory=dict)  # by seat: apps that want packets
 

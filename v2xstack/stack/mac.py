@@ -115,7 +115,7 @@ class Mac:
         return self.medium.slot + (int(window_ms * self.pool.slots_per_ms) or 1)
 
     def sense(self) -> Sensing:
-        return self.phy.sense(self.settings, self.power_window_ms)
+        return Sensing(self.medium, self.phy, self.settings, self.power_window_ms)
 
     def _cells(self) -> int:
         return max(self.width, self.reservation.width if self.reservation else 0) * self.settings.transmissions
@@ -209,8 +209,8 @@ class Mac:
         return used_sensing(obs) or self.sense()
 
     def _report_decision(self, obs: Observation, trigger: str, decision: Decision, rri_ms: int) -> None:
-        window_slots, cbr_rows = self.power_window_ms * self.pool.slots_per_ms, self.pool.logical_period(CBR_MS)
-        neighbours, local_aoi_ms, cbr = self.medium.summarise_view(self.phy.seat, window_slots, cbr_rows)
+        cbr_rows = self.pool.logical_period(CBR_MS)
+        neighbours, local_aoi_ms, cbr = self.medium.summarise_view(self.phy.seat, self.power_window_ms, cbr_rows)
         record = {
             "event": "rri_decided",
             "time_s": self.context.scheduler.now_us / 1e6,

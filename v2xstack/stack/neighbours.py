@@ -26,8 +26,8 @@ class Neighbour(NamedTuple):
 class Neighbours(Sequence[Neighbour]):
     """A sequence of `Neighbour`, in no particular order. The array properties are faster than a loop."""
 
-    def __init__(self, table: Array, context: Context) -> None:
-        self._table, self._context = read_only(table), context
+    def __init__(self, table: Array, context: Context, seated: dict[int, NodeId]) -> None:
+        self._table, self._context, self._seated = read_only(table), context, seated
 
     def __len__(self) -> int:
         return len(self._table)
@@ -41,11 +41,11 @@ class Neighbours(Sequence[Neighbour]):
     def __getitem__(self, index: int | slice) -> "Neighbour | Neighbours":
         context = self._context
         if isinstance(index, slice):
-            return Neighbours(self._table[index], context)
+            return Neighbours(self._table[index], context, self._seated)
         seat, age_slots, x_m, y_m, vx_mps, vy_mps, rri_ms, distance_m, weight = self._table[index].tolist()
         age_ms = age_slots / context.medium.phy.slots_per_ms
         x_m, y_m = x_m + context.origin_m[0], y_m + context.origin_m[1]
-        return Neighbour(context.seated[int(seat)], age_ms, x_m, y_m, vx_mps, vy_mps, int(rri_ms), distance_m, weight)
+        return Neighbour(self._seated[int(seat)], age_ms, x_m, y_m, vx_mps, vy_mps, int(rri_ms), distance_m, weight)
 
     @property
     def age_ms(self) -> Array:

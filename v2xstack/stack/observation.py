@@ -84,7 +84,8 @@ class Observation:
     def neighbours(self) -> Neighbours:
         """Senders heard in the last 5 s whose last BSM, carried forward, puts them in range."""
         if self._neighbours is None:
-            self._neighbours = Neighbours(self._mac.medium.neighbours(self._current().phy.seat), self._mac.context)
+            mac = self._current()
+            self._neighbours = Neighbours(mac.medium.neighbours(mac.phy.seat), mac.context, mac.context.seated)
         return self._neighbours
 
     @property

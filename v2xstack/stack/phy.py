@@ -6,8 +6,6 @@ from v2xstack.core.arrays import from_db
 from v2xstack.core.errors import V2xError
 from v2xstack.radio.settings import PhySettings
 from v2xstack.stack.context import Context
-from v2xstack.stack.sensing import Sensing
-from v2xstack.stack.settings import MacSettings
 
 ABSENT = -1
 
@@ -15,12 +13,12 @@ ABSENT = -1
 class Phy:
     """The shared numerology (`settings`), this node's power, and its seat in the medium."""
 
-    __slots__ = ("_context", "_joined_slot", "_power_dbm", "seat", "settings")
+    __slots__ = ("_context", "_power_dbm", "joined_slot", "seat", "settings")
 
     def __init__(self, context: Context) -> None:
         self.settings = context.medium.phy
         self.seat = ABSENT
-        self._context, self._joined_slot, self._power_dbm = context, 0, self.settings.power_dbm
+        self._context, self.joined_slot, self._power_dbm = context, 0, self.settings.power_dbm
 
     @property
     def power_dbm(self) -> float:
@@ -41,11 +39,8 @@ class Phy:
         return self._context.medium.state.seats[self.seat]
 
     def attach(self, seat: int) -> None:
-        self.seat, self._joined_slot = seat, self._context.medium.slot
+        self.seat, self.joined_slot = seat, self._context.medium.slot
         self.record["power_mw"] = from_db(self._power_dbm)
-
-    def sense(self, mac: MacSettings, power_window_ms: int) -> Sensing:
-        return Sensing(self._context.medium, self.seat, self._joined_slot, mac, power_window_ms)
 
     def position_m(self) -> tuple[float, float]:
         seat, medium, origin_m = self.record, self._context.medium, self._context.origin_m

@@ -10,6 +10,7 @@ from v2xstack.core.arrays import Array, read_only
 from v2xstack.core.errors import V2xError
 from v2xstack.medium.medium import Medium
 from v2xstack.radio.pool import Pool
+from v2xstack.stack.phy import ABSENT, Phy
 from v2xstack.stack.settings import MacSettings
 
 MAX_GAP_SLOTS = 31  # the farthest retransmission that an SCI can announce
@@ -24,12 +25,12 @@ class StaleObservationError(V2xError):
 class Sensing:
     """What a node has sensed up to now. Read it during the call that it was passed to."""
 
-    __slots__ = ("_joined_slot", "_mac", "_medium", "_now", "_power_mw", "_seat", "now_slot", "phy", "window_ms")
+    __slots__ = ("_mac", "_medium", "_now", "_power_mw", "_radio", "now_slot", "phy", "window_ms")
 
-    def __init__(self, medium: Medium, seat: int, joined_slot: int, mac: MacSettings, window_ms: int) -> None:
+    def __init__(self, medium: Medium, radio: Phy, mac: MacSettings, window_ms: int) -> None:
         self.phy, self.window_ms = medium.phy, window_ms  # of the power history
-        self._medium, self._seat, self._now = medium, seat, medium.slot
-        self._joined_slot, self._mac = joined_slot, mac
+        self._medium, self._radio, self._mac = medium, radio, mac
+        self._now = medium.slot
         self.now_slot = medium.pool.logical(medium.slot)  # the logical slot that comes next, and is not sensed yet
         self._power_mw: Array | None = None
 
@@ -39,7 +40,7 @@ class Sensing:
 
     def own_slots(self) -> Array:
         """The logical slots of the sensing window in which the node sent. Like `scis`, it needs `uses_scis`."""
-        return self._medium.pool.logical_slots(self._medium.own_slots(self._seat, self._first_sci_slot()))
+        return self._medium.pool.logical_slots(self._medium.own_slots(self._seat(), self._first_sci_slot()))
 
     @property
     def power_mw(self) -> Array:
@@ -48,13 +49,13 @@ class Sensing:
         The last row is the logical slot before `now_slot`.
         """
         if self._power_mw is None:
-            self._power_mw = read_only(self._medium.sensed_mw(self._seat, self._window_slots()))
+            self._power_mw = read_only(self._medium.sensed_mw(self._seat(), self.window_ms))
         return self._power_mw
 
     @property
     def cbr(self) -> float | None:
         """The share of monitored (slot, subchannel) cells of the last 100 ms that were busy."""
-        return self._medium.busy_share(self._seat, self._window_slots(), self._medium.pool.logical_period(CBR_MS))
+        return self._medium.busy_share(self._seat(), self.window_ms, self._medium.pool.logical_period(CBR_MS))
 
     def scis(self, *, only_recent: bool = False, blind_slots: int = 0) -> Array:
         """The decoded SCIs of the sensing window but its last `blind_slots`, oldest first, as a structured array.
@@ -65,11 +66,11 @@ class Sensing:
         `period_ms` (0 reserves nothing), `priority`, and up to two retransmissions as `next_gap`,
         `next_subchannel`, `after_gap` and `after_subchannel` (a gap of 0 is none).
         """
-        pool, first_slot = self._medium.pool, self._first_sci_slot()
+        pool, seat, first_slot = self._medium.pool, self._seat(), self._first_sci_slot()
         if only_recent:
             reach = pool.logical_period(self._medium.longest_period_ms) + MAX_GAP_SLOTS
             first_slot = max(first_slot, pool.physical(self.now_slot - reach))
-        scis = self._medium.scis(self._seat, first_slot, self._now - int(blind_slots))
+        scis = self._medium.scis(seat, first_slot, self._now - int(blind_slots))
         if not self._medium.pool.is_full:
             scis["slot"] = self._medium.pool.logical_slots(scis["slot"])
         return scis
@@ -85,7 +86,7 @@ class Sensing:
         """See `Request.mean_power_mw`."""
         mean_mw, missed = np.empty(shape, np.float32), np.empty(shape[0], bool)
         grid = self._medium.pool.logical_period(period_ms), first_slot - self.now_slot, width, stride
-        self._medium.fold(self._seat, self._window_slots(), grid, mean_mw, missed)
+        self._medium.fold(self._seat(), self.window_ms, grid, mean_mw, missed)
         return mean_mw, missed
 
     def free_shares(self, rris_ms: Sequence[float], threshold_dbm: float, width: int) -> Array:
@@ -93,19 +94,17 @@ class Sensing:
         periods = _periods(self._medium.pool, rris_ms if isinstance(rris_ms, range) else tuple(rris_ms), self.window_ms)
         stride = width if self._mac.aligned_starts else 1
         limit_mw = self.total_power_mw(threshold_dbm, width)
-        return self._medium.free_shares(self._seat, self._window_slots(), periods, width, stride, limit_mw)
+        return self._medium.free_shares(self._seat(), self.window_ms, periods, width, stride, limit_mw)
 
-    def _window_slots(self) -> int:
-        if self._medium.slot != self._now:
+    def _seat(self) -> int:
+        if self._medium.slot != self._now or self._radio.seat == ABSENT:
             raise StaleObservationError
-        return self.window_ms * self._medium.pool.slots_per_ms
+        return self._radio.seat
 
     def _first_sci_slot(self) -> int:
-        if self._medium.slot != self._now:
-            raise StaleObservationError
         if not self._medium.state.air.scis.size:
             raise V2xError("SCIs are kept only for a model that sets the class attribute uses_scis = True")
-        return max(self._joined_slot, self._now - (self._mac.sensing_window_ms or 100) * self.phy.slots_per_ms)
+        return max(self._radio.joined_slot, self._now - (self._mac.sensing_window_ms or 100) * self.phy.slots_per_ms)
 
 
 @functools.lru_cache(maxsize=1024)

@@ -40,7 +40,7 @@ class Highway(Mobility):
         while (is_cut := np.abs(deviation) > _SPEED_CUT_SIGMAS).any():
             deviation[is_cut] = rng.standard_normal(np.count_nonzero(is_cut))
         direction = np.where(lane < self.lanes_per_direction, 1, -1)
-        # Numbered along the road in each direction, which keeps neighbours close in memory.
+        # Numbered along the road in each direction.
         order = np.lexsort((x_m, -direction))
         self._start_m, self._lane = x_m[order] * self.length_m, lane[order]
         self._y_m = (self._lane + 0.5) * self.lane_width_m
