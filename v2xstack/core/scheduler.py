@@ -45,3 +45,9 @@ class Scheduler:
         if not actions:
             del self._actions[heapq.heappop(self._heap)]
         action()
+
+    def step_all(self) -> None:
+        """The same for all events that are now due at that time."""
+        self.now_us = heapq.heappop(self._heap)
+        for action in self._actions.pop(self.now_us):
+            action()

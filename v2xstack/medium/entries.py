@@ -62,12 +62,6 @@ def local_sums(box: Any, seat: int) -> tuple[float, float, float]:
 
 
 @compiled
-def note_decision(box: Any, seat: int, rri_ms: int) -> None:
-    record = box.content.seats[seat]
-    record["rri_ms"], record["local_age"], record["local_cost"], record["local_slots"] = rri_ms, 0, 0, 0
-
-
-@compiled
 def load_window(box: Any, seat: int, now: int, window_slots: int) -> int:
     return history.load_window(box.content, seat, now, window_slots)
 

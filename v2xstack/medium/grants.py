@@ -15,51 +15,61 @@ _FIELDS = GRANT.names or ()
 _SEAT, _GENERATED = _FIELDS.index("seat"), _FIELDS.index("generated")
 _GIVEN = struct.Struct(f"{_FIELDS.index('sampled')}i")
 _UNSAMPLED = struct.Struct(f"{_GIVEN.format}4x")
+_ROW_BYTES = GRANT.itemsize
+_NO_ROW = -1
 
 
 class GrantTable:
-    """Rows that the slot loop reads. A seat keeps the rows it has used, and fills them again."""
+    """Rows that the slot loop reads. A seat keeps a chain of the rows it has used, and fills them again."""
 
     def __init__(self) -> None:
         self.rows: Array = np.zeros(0, GRANT)
         self.due_slot: Array = np.zeros(0, np.int32)
-        self._rows_of_seat: dict[int, list[int]] = {}
-        self._used = 0
-        self._bytes = self.rows.view(np.uint8).data
+        # Python reads these views faster than arrays, and with fewer cache misses than lists.
+        self._bytes, self._due_slot = self.rows.view(np.uint8).data, self.due_slot.data
+        self._first_row = np.zeros(0, np.int32).data  # by seat
+        self._next_row: list[int] = []
+
+    def reserve_seats(self, size: int) -> None:
+        self._first_row = grown(np.asarray(self._first_row), size, fill=_NO_ROW).data
 
     def add(self, slot: int, grant: Grant) -> int:
         """Book a grant that starts at `slot`, and return its row. The arrays may be replaced."""
-        rows = self._rows_of_seat.setdefault(grant[_SEAT], [])
-        for row in rows:
-            if self.due_slot[row] == NO_SLOT:
-                break
-        else:
-            row = self._new_row()
-            rows.append(row)
-        _UNSAMPLED.pack_into(self._bytes, row * GRANT.itemsize, *grant)
-        self.due_slot[row] = slot
+        row: int = self._first_row[grant[_SEAT]]
+        while row != _NO_ROW and self._due_slot[row] != NO_SLOT:
+            row = self._next_row[row]
+        if row == _NO_ROW:
+            row = self._new_row(grant[_SEAT])
+        _UNSAMPLED.pack_into(self._bytes, row * _ROW_BYTES, *grant)
+        self._due_slot[row] = slot
         return row
 
     def move(self, row: int, slot: int, grant: Grant) -> None:
         """Change a grant. If it still has the same generation time, its BSM stays as it was sampled."""
         layout = _GIVEN if self.rows[row]["generated"] == grant[_GENERATED] else _UNSAMPLED
-        layout.pack_into(self._bytes, row * GRANT.itemsize, *grant)
-        self.due_slot[row] = slot
+        layout.pack_into(self._bytes, row * _ROW_BYTES, *grant)
+        self._due_slot[row] = slot
 
     def cancel(self, row: int) -> None:
-        self.due_slot[row] = NO_SLOT
+        self._due_slot[row] = NO_SLOT
 
     def cancel_seat(self, seat: int) -> None:
-        self.due_slot[self._rows_of_seat.get(seat, [])] = NO_SLOT
+        row = self._first_row[seat]
+        while row != _NO_ROW:
+            self.cancel(row)
+            row = self._next_row[row]
 
-    def reseat(self, new_seat: Array) -> None:
-        self.rows["seat"], seats = new_seat[self.rows["seat"]], new_seat.tolist()
-        self._rows_of_seat = {seats[seat]: rows for seat, rows in self._rows_of_seat.items()}
+    def reseat(self, order: Array, new_seat: Array) -> None:
+        """`order` has the old seat of each new one, and `new_seat` is its inverse."""
+        self.rows["seat"] = new_seat[self.rows["seat"]]
+        self._first_row = np.asarray(self._first_row)[order].data
 
-    def _new_row(self) -> int:
-        if self._used == self.rows.size:
-            size = whole_blocks(self._used + self._used // 8 + 1)
+    def _new_row(self, seat: int) -> int:
+        row = len(self._next_row)
+        if row == self.rows.size:
+            size = whole_blocks(row + row // 8 + 1)
             self.rows, self.due_slot = grown(self.rows, size), grown(self.due_slot, size, fill=NO_SLOT)
-            self._bytes = self.rows.view(np.uint8).data
-        self._used += 1
-        return self._used - 1
+            self._bytes, self._due_slot = self.rows.view(np.uint8).data, self.due_slot.data
+        self._next_row.append(self._first_row[seat])
+        self._first_row[seat] = row
+        return row

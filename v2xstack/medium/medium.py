@@ -1,6 +1,7 @@
 """The one class in front of the compiled code."""
 
 import math
+import struct
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,7 @@ from v2xstack.medium.lanes import LANES, whole_blocks
 from v2xstack.medium.propagation import Propagation
 from v2xstack.medium.readings import Readings, code
 from v2xstack.medium.settings import AgeCost, MediumSettings, MetricSettings
-from v2xstack.medium.state import (
-    NEIGHBOUR_MEMORY_MS,
-    Books,
-)
+from v2xstack.medium.state import NEIGHBOUR_MEMORY_MS, SEAT, Books
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.error_model import ErrorModel
 from v2xstack.radio.settings import PhySettings
@@ -24,6 +22,7 @@ from v2xstack.radio.settings import PhySettings
 _OLDEST_BSM_MS = 3000  # a BSM is never older than this on arrival
 # Links reach this much farther than needed, so they are rebuilt only when a node has moved half of it.
 _SKIN_M = 150.0
+_DECISION, _SEAT_BYTES = struct.Struct("3di"), SEAT.itemsize  # the first four fields of SEAT
 
 
 class Medium(Readings):
@@ -64,7 +63,7 @@ class Medium(Readings):
         self.slot = slot
 
     def note_decision(self, seat: int, rri_ms: int) -> None:
-        code.note_decision(self._box, seat, rri_ms)
+        _DECISION.pack_into(self._seat_bytes, seat * _SEAT_BYTES, 0.0, 0.0, 0.0, rri_ms)
         if rri_ms > self.longest_period_ms:
             self.longest_period_ms = rri_ms
 
@@ -93,6 +92,7 @@ class Medium(Readings):
         size = whole_blocks(state.seats.size + max(missing, state.seats.size // 8))
         self._free_seats[:0] = range(size - 1, state.seats.size - 1, -1)
         self.taken, self._linked_seat = grown(self.taken, size), grown(self._linked_seat, size, fill=topology.NEW)
+        self.grants.reserve_seats(size)
         self._change(**allocation.with_seats(state, size))
 
     def join(self, key: int) -> int:
@@ -193,7 +193,7 @@ class Medium(Readings):
             parts["scratch"] = allocation.scratch(parts["air"])
             self.state.clock["window_seat"] = -1
         self.state = state = self.state._replace(**parts)
-        self._box = boxed(state)
+        self._box, self._seat_bytes = boxed(state), state.seats.view(np.uint8).data
         # SCIs are kept in the order of time, and sums of weights and costs would round differently in another.
         needs_order = state.air.scis.size or state.books.cost_integrals.size or self._has_weights
         state.clock["may_wait"] = not needs_order
@@ -213,7 +213,7 @@ class Medium(Readings):
     def _reseat(self, order: Array) -> Array:
         new_seat = np.argsort(order)
         seating.reorder(self.state, order)
-        self.grants.reseat(new_seat)
+        self.grants.reseat(order, new_seat)
         if self.propagation.streets is not None:
             self.propagation.streets = self.propagation.streets[:, order]
         self.taken, self._linked_seat = self.taken[order], self._linked_seat[order]

@@ -46,12 +46,13 @@ CLOCK = _record(
     i8="update_slot window_seat window_first window_stop window_rows backlog", b1="is_counting keeps_outcomes may_wait"
 )
 # Position and velocity are those of the last update. `cost` is a row of Books.cost_integrals, or -1.
-# The local sums run over whole updates since the node's last decision.
+# The local sums run over whole updates since the node's last decision, which writes the first four fields.
 SEAT = _record(
-    f8="x y vx vy weight local_age local_cost local_slots",
-    i8="key scis_heard slots_sent senses_since",
+    f8="local_age local_cost local_slots",
+    i4="rri_ms cost sent_rri_ms newest_sent steady_since",
     f4="power_mw sent_vx sent_vy",
-    i4="cost rri_ms sent_rri_ms newest_sent steady_since",
+    i8="key scis_heard slots_sent senses_since",
+    float64="x y vx vy weight",
 )
 # One resource that is used `count` times, `period` slots apart, each time for the next packet. The gaps and their
 # subchannels are the retransmissions that its SCI announces; a gap of 0 is none. The MAC gives the fields before

@@ -14,7 +14,7 @@ class Pool:
         self._length = len(bitmap)
         self._offsets = [offset for offset, bit in enumerate(bitmap) if bit == "1"]
         self._before = [0, *itertools.accumulate(int(bit) for bit in bitmap)]
-        self.slots_per_ms = slots_per_ms
+        self.slots_per_ms, self.slot_us = slots_per_ms, 1000 // slots_per_ms
         self.is_full = "0" not in bitmap
 
     def logical(self, slot: int) -> int:

@@ -246,7 +246,7 @@ class Simulation:
             if due_slot == stop_slot:
                 scheduler.now_us = stop_slot * slot_us
                 return
-            scheduler.step()
+            scheduler.step_all()
 
     def _warn_of_held_policies(self, warmup_s: float) -> None:
         """Once for each stack, so that a script which runs in steps is not flooded."""

@@ -41,8 +41,8 @@ class Booking:
         packet, pool, resources, copies = self.packet, medium.pool, self.resources, len(self.resources)
         period = self.rri_ms * pool.slots_per_ms
         generated = pool.physical(resources[0].slot) - 1 if packet.just_in_time else self.created_slot
-        for copy, (logical_slot, subchannel) in enumerate(resources):
-            slot = pool.physical(logical_slot)
+        for copy, resource in enumerate(resources):
+            slot, subchannel = pool.physical(resource.slot), resource.subchannel
             if slot < medium.slot:
                 continue
             later = (*announcements(resources, copy, per_sci), *_NONE_LATER)[:4] if copies > 1 else _NONE_LATER

@@ -161,7 +161,7 @@ class Mac:
         earliest = phy.pool.logical(now + self._lead_slots(packet))
         periods = max(1, -((reservation.resources[0].slot - earliest) // reservation.period))
         busy = {resource.slot for booking in self.bookings for resource in booking.resources}
-        while any(slot + periods * reservation.period in busy for slot, _ in reservation.resources):
+        while any(each.slot + periods * reservation.period in busy for each in reservation.resources):
             periods += 1
         resources = _shifted(reservation.resources, periods * reservation.period)
         trigger = None
@@ -304,4 +304,4 @@ class Mac:
 
 
 def _shifted(resources: list[Resource], slots: int) -> list[Resource]:
-    return [Resource(slot + slots, subchannel) for slot, subchannel in resources]
+    return [Resource(resource.slot + slots, resource.subchannel) for resource in resources]

@@ -1,6 +1,5 @@
 """A vehicle or roadside unit: its layers, and the timer that drives its app."""
 
-import functools
 import math
 import operator
 from typing import Any
@@ -25,7 +24,7 @@ _MAX_DELAY_BUDGET_MS = 1000
 class Node:
     """An `app`, a `mac` and a `phy`. The first two are built when first needed, from the installed stack."""
 
-    __slots__ = ("_checked", "_context", "_layers", "_timer", "equipment", "id", "is_vehicle", "phy", "visits")
+    __slots__ = ("_checked", "_context", "_layers", "_wake_us", "equipment", "id", "is_vehicle", "phy", "visits")
 
     def __init__(self, context: Context, node_id: NodeId, is_vehicle: bool) -> None:
         self.id, self.is_vehicle, self.phy = node_id, is_vehicle, Phy(context)
@@ -34,7 +33,7 @@ class Node:
         self._context = context
         self._layers: tuple[App, Mac] | None = None
         self._checked: tuple[Packet | None, int] = None, 0  # the last packet, and its width
-        self._timer = 0  # a pending app event is void once this has changed
+        self._wake_us: int | None = None  # an app event for any other time is of an earlier visit
 
     def __repr__(self) -> str:
         return f"Node({self.id!r})"
@@ -103,7 +102,7 @@ class Node:
         del self._context.seated[self.phy.seat]
         self._context.receivers.pop(self.phy.seat, None)
         self.phy.seat = ABSENT
-        self._timer += 1
+        self._wake_us = None
         self.mac.reset()
         if for_good:
             self.release()
@@ -147,12 +146,15 @@ class Node:
             raise specs.failure(self.app, error, self._context.where(self.id)) from error
 
     def _wake_after(self, slots: int) -> None:
-        self._context.scheduler.schedule(slots * self.phy.settings.slot_us, functools.partial(self._wake, self._timer))
+        scheduler, delay_us = self._context.scheduler, slots * self._context.medium.pool.slot_us
+        self._wake_us = scheduler.now_us + delay_us
+        scheduler.schedule(delay_us, self._wake)
 
-    def _wake(self, timer: int) -> None:
-        if timer != self._timer:
+    def _wake(self) -> None:
+        context = self._context
+        if self._wake_us != context.scheduler.now_us:
             return
-        (app, mac), context = self._layers or self._built(), self._context
+        app, mac = self._layers or self._built()
         obs = Observation(mac, "app")
         try:
             packet = app.generate(obs)

@@ -2,8 +2,8 @@
 
 import bisect
 import itertools
-from typing import NamedTuple
 
+import attrs
 import numpy as np
 
 from v2xstack.core.arrays import Array
@@ -12,7 +12,8 @@ from v2xstack.stack.selector import Request
 from v2xstack.stack.sensing import MAX_GAP_SLOTS
 
 
-class Resource(NamedTuple):
+@attrs.define(order=True, weakref_slot=False)  # faster than a named tuple
+class Resource:
     slot: int  # logical
     subchannel: int
 
