@@ -7,7 +7,7 @@ import numpy as np
 from v2xstack.core.arrays import Array, from_db, grown
 from v2xstack.core.streams import stream_key
 from v2xstack.medium import topology
-from v2xstack.medium.lanes import LANES, aligned
+from v2xstack.medium.lanes import CACHE_LINE_BYTES, LANES, aligned
 from v2xstack.medium.power import SUMS
 from v2xstack.medium.settings import MetricSettings
 from v2xstack.medium.state import (
@@ -15,7 +15,6 @@ from v2xstack.medium.state import (
     GRACE_MS,
     GRANT,
     NEIGHBOUR_MEMORY_MS,
-    OUTCOMES,
     QUANTILES,
     SCI,
     SEAT,
@@ -53,7 +52,7 @@ def empty_state(phy: PhySettings, error_model: ErrorModel, metrics: MetricSettin
         np.zeros(0, np.int32),
         np.zeros((4, 0)),
         np.zeros(MAX_RRI_MS + 1, np.int64),
-        np.zeros((metrics.bin_count + 1, len(OUTCOMES)), np.int64),
+        aligned((metrics.bin_count + 1, CACHE_LINE_BYTES // 8), np.int64),
         np.zeros((0, 2)),
         np.zeros((0, 0)),
     )

@@ -17,6 +17,7 @@ from v2xstack.medium.lanes_llvm import native
 Lanes: TypeAlias = Any
 LANES = llvm.LANES
 CACHE_LINE_BYTES = llvm.CACHE_LINE_BYTES
+_ROOM_TO_GROW = 32  # one part in so many
 
 
 class _Value(np.ndarray[Any, Any]):
@@ -100,10 +101,16 @@ def whole_blocks(size: Any) -> Any:
     return -(-size // LANES) * LANES
 
 
-def aligned(shape: int | tuple[int, ...], kind: Any, skipped_lines: int = 0) -> Array:
-    """Zeros that start on a cache line: a block that straddles two is slower."""
+def aligned(shape: int | tuple[int, ...], kind: Any, skipped_lines: int = 0, spent: Array | None = None) -> Array:
+    """Zeros that start on a cache line: a block that straddles two is slower.
+
+    If `spent`, an earlier result, has the room, its memory is taken over as it is. Fresh pages are slow to get.
+    """
     size_bytes = int(np.prod(shape)) * np.dtype(kind).itemsize
-    memory = np.zeros(size_bytes + (skipped_lines + 1) * CACHE_LINE_BYTES, np.uint8)
+    needed_bytes = size_bytes + (skipped_lines + 1) * CACHE_LINE_BYTES
+    memory = None if spent is None else spent.base
+    if memory is None or not needed_bytes <= memory.size <= 2 * needed_bytes:
+        memory = np.zeros(needed_bytes + needed_bytes // _ROOM_TO_GROW, np.uint8)
     start = -memory.ctypes.data % CACHE_LINE_BYTES + skipped_lines * CACHE_LINE_BYTES
-    zeros: Array = memory[start : start + size_bytes].view(kind)
-    return zeros.reshape(shape)
+    items: Array = memory[start : start + size_bytes].view(kind)
+    return items.reshape(shape)

@@ -151,7 +151,7 @@ class Books(NamedTuple):
     busy_cells: Array  # (seats,)
     local: Array  # (4, seats): sums over each seat's neighbours
     rri_slots: Array  # time spent at each RRI in ms
-    by_distance: Array  # (bin, outcome); the last bin is a spare that takes what is not counted
+    by_distance: Array  # (bin, outcome), in rows of a cache line; a spare bin takes what is not counted
     age_edges: Array  # (age in slots, unweighted and weighted): +1 where a ramp starts, -1 where it ends
     cost_integrals: Array  # (cost, age in slots)
 

@@ -14,13 +14,12 @@ from v2xstack.medium.state import LONG_AGO, SEAT, LinkTable, Memory
 MAX_LINKS = 120_000_000  # about 10 GB
 _MAX_CELLS_PER_AXIS = 512
 NEW = -1
-# The columns that outlast an update, each with the value of a new link.
+# The columns of four bytes that outlast an update, each with the value of a new link.
 _CARRIED: dict[str, np.generic] = {
-    "flags": np.uint8(0),
-    "delivered": np.uint32(0),
     **dict.fromkeys(("heard", "generated"), np.int32(LONG_AGO)),
     **dict.fromkeys(("rri_ms", "entered"), np.int32(0)),
     **dict.fromkeys(("x", "y", "vx", "vy", "entry_x", "entry_y"), np.float32(0)),
+    "delivered": np.uint32(0),
 }
 
 
@@ -58,7 +57,7 @@ def columns(tables: Tables) -> dict[str, Array]:
     """What `relink` needs of the old tables."""
     links, pairs = tables.links, tables.pairs
     structure = {"row_start": links.row_start, "receiver": links.receiver, "pair": links.pair}
-    state = {"flags": links.flags, "delivered": links.delivered, **tables.memory._asdict()}
+    state = {name: getattr(links, name) for name in ("flags", "delivered", "gain", "tally")} | tables.memory._asdict()
     return structure | state | {"pair_distance_m": pairs.distance_m, "shadow": pairs.shadow}
 
 
@@ -72,7 +71,7 @@ def relink(
     """
     row_start, receiver = _rows(seats, taken, radius_m, wrap_m)
     pair_count = (int(row_start[-1]) - int(taken.sum())) // 2
-    own, (reverse, pair) = np.zeros(seats.size, np.int64), (np.zeros_like(receiver) for _ in range(2))
+    own, reverse, pair = np.zeros(seats.size, np.int64), *(np.zeros(receiver.size, np.uint32) for _ in range(2))
     first, second, key = (np.zeros(pair_count + 1, np.uint32) for _ in range(3))
     pairs = Pairs(first, second, key, np.full(key.size, NEW, np.float32), np.zeros(key.size, np.float32))
     _pair_up((row_start, own, receiver, reverse, pair), pairs, seats, row_start[:-1].copy())
@@ -80,20 +79,33 @@ def relink(
     if old:
         _match(old.pop("row_start"), old.pop("receiver"), row_start, receiver, old_seat, origin)
         _carry_pairs(old.pop("pair"), old.pop("pair_distance_m"), old.pop("shadow"), origin, pair, pairs)
-    fresh = {}
-    for index, (name, blank) in enumerate(_CARRIED.items()):
-        # The columns are staggered within a page, so that one link's fields do not share a cache set.
-        fresh[name] = aligned(receiver.size, blank.dtype, skipped_lines=5 * index)
-        _carry(old.pop(name, fresh[name]), origin, fresh[name], blank)
+    fresh, flags = _carried_columns(old, origin), aligned(receiver.size, np.uint8)
+    _carry(old.pop("flags", flags), origin, flags, np.uint8(0))
     links = LinkTable(
         *(row_start, own, *_blocks(row_start, receiver), receiver, reverse, pair),
-        gain=aligned(receiver.size, np.float32),
-        flags=fresh.pop("flags"),
-        tally=aligned(receiver.size, np.uint32, skipped_lines=61),
-        delivered=fresh.pop("delivered"),
+        **{name: fresh.pop(name) for name in ("gain", "tally", "delivered")},
+        flags=flags,
         outcome=np.zeros(receiver.size, np.uint8),
     )
     return Tables(links, Memory(**fresh), pairs)
+
+
+def _carried_columns(old: dict[str, Array], origin: Array) -> dict[str, Array]:
+    """Each takes over the memory of the one before it. The gains and the tally are left for `open_books` to fill."""
+    fresh, spent = {}, old.pop("gain", None)
+    for index, (name, blank) in enumerate(_CARRIED.items()):
+        # The columns are staggered within a page, so that one link's fields do not share a cache set.
+        column, skipped_lines = old.pop(name, np.zeros(0, blank.dtype)), 5 * index
+        if blank or column.any():
+            fresh[name] = aligned(origin.size, blank.dtype, skipped_lines, spent)
+            _carry(column, origin, fresh[name], blank)
+            spent = column
+        else:
+            fresh[name] = aligned(origin.size, blank.dtype, skipped_lines)  # zeros cost nothing until they are written
+    fresh["gain"] = aligned(origin.size, np.float32, 0, spent)
+    fresh["gain"][-LANES:] = 0
+    fresh["tally"] = aligned(origin.size, np.uint32, 61, old.pop("tally", None))
+    return fresh
 
 
 def _rows(seats: Array, taken: Array, radius_m: float, wrap_m: float) -> tuple[Array, Array]:

@@ -89,7 +89,7 @@ def distance_rows(by_distance: Array, settings: MetricSettings) -> list[Row]:
             "pdr": ratio(counts[RECEIVED], sum(counts)),
             **{f"lost_{cause}": counts[OUTCOMES.index(cause)] for cause in _LOSSES},
         }
-        for index, counts in enumerate(by_distance[: settings.bin_count].tolist())
+        for index, counts in enumerate(by_distance[: settings.bin_count, : len(OUTCOMES)].tolist())
     ]
 
 
