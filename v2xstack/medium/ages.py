@@ -9,9 +9,10 @@ import numpy as np
 
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.geometry import length_m
-from v2xstack.medium.lanes import Lanes, any_of, cast, lane, lane_numbers, load, prefetch, spread, where
-from v2xstack.medium.rows import Row, add_at_receivers, append
+from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, lane, lane_numbers, load, spread, where
+from v2xstack.medium.rows import Row, add_at_receivers, append, prefetch_below
 from v2xstack.medium.state import (
+    EDGE_COPIES,
     IN_RANGE,
     LOCAL_AGE,
     LOCAL_COST,
@@ -23,7 +24,7 @@ from v2xstack.medium.state import (
     State,
 )
 
-f32, f64, i32 = np.float32, np.float64, np.int32
+f32, f64, i32, u32 = np.float32, np.float64, np.int32, np.uint32
 
 
 class Belief(NamedTuple):
@@ -39,6 +40,7 @@ class Belief(NamedTuple):
 class Spans(NamedTuple):
     """From the last booking to now. All are 0 for a link that is left out."""
 
+    length: Lanes
     age: Lanes  # at the end
     twice_age_area: Lanes
     error_area: Lanes
@@ -58,12 +60,12 @@ def is_remembered(heard: Lanes, constants: Constants, slot: Any) -> Lanes:
 
 
 @kernel
-def prefetch_block(memory: Memory, link: int) -> None:
-    """Start to fetch what booking a block's spans will read."""
-    prefetch(memory.heard, link)
-    prefetch(memory.generated, link)
-    prefetch(memory.x, link)
-    prefetch(memory.y, link)
+def prefetch_spans_below(memory: Memory, row: Row, place: int) -> None:
+    """Start to fetch what booking the next row's spans will read."""
+    prefetch_below(row, place, memory.heard)
+    prefetch_below(row, place, memory.generated)
+    prefetch_below(row, place, memory.x)
+    prefetch_below(row, place, memory.y)
 
 
 @kernel
@@ -107,29 +109,31 @@ def true_spans(state: State, seat: int, link: int, flags: Lanes, span: Lanes, no
     reckoned_s = (cast(age, f32) - half_span) * constants.slot_s
     dx_m = motion[0, seat] - known.x + motion[2, seat] * driven_s - known.vx * reckoned_s
     dy_m = motion[1, seat] - known.y + motion[3, seat] * driven_s - known.vy * reckoned_s
-    return Spans(age, twice_area(age, span), length_m(dx_m, dy_m, constants.ring_m) * cast(span, f32))
+    return Spans(span, age, twice_area(age, span), length_m(dx_m, dy_m, constants.ring_m) * cast(span, f32))
 
 
 @kernel
-def note_ramps(state: State, count: int, flags: Lanes, spans: Spans, span: Lanes) -> int:
-    """While statistics run, add a block's ramps of age to the `count` in the scratch space."""
+def book_ramps(state: State, seat: int, spans: Spans) -> None:
+    """While statistics run, add a block's ramps of age to the spread of ages. Those of no length add nothing."""
     if not state.clock[0]["is_counting"]:
-        return count
-    append(state.scratch.ramps[0], count, flags & IN_RANGE != 0, spans.age - span)
-    return append(state.scratch.ramps[1], count, flags & IN_RANGE != 0, spans.age)
-
-
-@kernel
-def book_ramps(state: State, seat: int, count: int) -> None:
-    """Add one sender's noted ramps to the spread of ages."""
-    edges, weight = state.books.age_edges, state.seats[seat]["weight"]
-    first_ages, last_ages = state.scratch.ramps[0], state.scratch.ramps[1]
-    for index in range(count):
-        start, end = first_ages[index], last_ages[index]
-        edges[start, 0] += 1.0
-        edges[start, 1] += weight
-        edges[end, 0] -= 1.0
-        edges[end, 1] -= weight
+        return
+    books, weight = state.books, state.seats[seat]["weight"]
+    first_ages, last_ages = spans.age - spans.length, spans.age
+    if weight == 1:
+        # Most links of a sender share an age. In one sum, each addition would wait for the one before.
+        copy = lane_numbers() & (EDGE_COPIES - 1)
+        starts, ends = cast(first_ages * EDGE_COPIES + copy, u32), cast(last_ages * EDGE_COPIES + copy, u32)
+        for index in range(LANES):
+            books.plain_edges[lane(starts, index)] += 1
+            books.plain_edges[lane(ends, index)] -= 1
+        return
+    for index in range(LANES):
+        start, end = lane(first_ages, index), lane(last_ages, index)
+        if start != end:
+            books.weighted_edges[start, 0] += 1.0
+            books.weighted_edges[start, 1] += weight
+            books.weighted_edges[end, 0] -= 1.0
+            books.weighted_edges[end, 1] -= weight
 
 
 @kernel

@@ -12,6 +12,7 @@ from v2xstack.medium.power import SUMS
 from v2xstack.medium.settings import MetricSettings
 from v2xstack.medium.state import (
     CLOCK,
+    EDGE_COPIES,
     GRACE_MS,
     GRANT,
     NEIGHBOUR_MEMORY_MS,
@@ -53,6 +54,7 @@ def empty_state(phy: PhySettings, error_model: ErrorModel, metrics: MetricSettin
         np.zeros((4, 0)),
         np.zeros(MAX_RRI_MS + 1, np.int64),
         aligned((metrics.bin_count + 1, CACHE_LINE_BYTES // 8), np.int64),
+        np.zeros(0, np.int64),
         np.zeros((0, 2)),
         np.zeros((0, 0)),
     )
@@ -77,6 +79,14 @@ def with_seats(state: State, size: int) -> dict[str, Any]:
             local=_widened(sums.local, size),
         ),
     }
+
+
+def with_ages(sums: Books, age_slots: int) -> Books:
+    """With room for ages below this."""
+    return sums._replace(
+        plain_edges=grown(sums.plain_edges, age_slots * EDGE_COPIES),
+        weighted_edges=grown(sums.weighted_edges, age_slots),
+    )
 
 
 def _silence(slots: int, subchannels: int, seats: int) -> tuple[Array, Array, Array]:
@@ -150,7 +160,6 @@ def scratch(air: Air) -> Scratch:
         lengths_m=aligned(seats + LANES, np.float32),
         outcomes=aligned(seats, np.uint8),
         hits=np.zeros(seats + LANES, np.uint32),
-        ramps=np.zeros((2, seats + 1), np.uint32),
         window_mw=np.zeros((slots, len(air.power_shares)), np.float32),
         blocks=np.zeros(seats + 1, np.int64),
     )

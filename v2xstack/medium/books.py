@@ -6,13 +6,14 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
-from v2xstack.medium.ages import book_local, book_ramps, note_ramps, prefetch_block, true_spans, unbooked
+from v2xstack.medium.ages import book_local, book_ramps, prefetch_spans_below, true_spans, unbooked
 from v2xstack.medium.geometry import link_lengths_m
-from v2xstack.medium.lanes import LANES, Lanes, add_bytes, any_of, cast, lane, load, prefetch, spread, total, where
-from v2xstack.medium.rows import Row, below, in_row, row_of
+from v2xstack.medium.lanes import LANES, Lanes, add_bytes, any_of, cast, lane, load, spread, total, where
+from v2xstack.medium.rows import Row, in_row, prefetch_below, row_of
 from v2xstack.medium.state import (
     BINNED,
     DROPPED,
+    EDGE_COPIES,
     HALF_DUPLEX,
     IN_RANGE,
     INTERFERENCE,
@@ -23,6 +24,7 @@ from v2xstack.medium.state import (
     NEIGHBOUR,
     RECEIVED,
     TOO_WEAK,
+    Books,
     State,
 )
 
@@ -69,18 +71,17 @@ def _find_blocks_that_count(state: State, row: Row) -> int:
 @kernel
 def _book_ages(state: State, totals: Any, seat: int, row: Row, places: Array, now: Any) -> None:
     """A sender's true ages and tracking errors up to `now`, and its age as each receiver can measure it."""
-    twice_age_area, error_area, ramps = spread(f64(0)), spread(f32(0)), 0
+    twice_age_area, error_area = spread(f64(0)), spread(f32(0))
     for place in places:
         link, flags = row.begin + place, _flags(state, row, place)
-        prefetch_block(state.memory, below(row, place))
-        prefetch(state.links.tally, below(row, place))
+        prefetch_spans_below(state.memory, row, place)
+        prefetch_below(row, place, state.links.tally)
         span = unbooked(state, link, now)
         spans = true_spans(state, seat, link, flags, span, now)
         twice_age_area += spans.twice_age_area
         error_area += spans.error_area
-        ramps = note_ramps(state, ramps, flags, spans, span)
+        book_ramps(state, seat, spans)
         book_local(state, seat, row, place, flags, span, now)
-    book_ramps(state, seat, ramps)
     totals["age_area"] += 0.5 * total(twice_age_area)
     totals["error_area"] += total(error_area)
 
@@ -108,7 +109,7 @@ def _count_by_distance(state: State, seat: int, row: Row, dropped: int) -> None:
         is_binned = _flags(state, row, place) & BINNED != 0
         if not any_of(is_binned):
             continue
-        prefetch(state.links.tally, below(row, place))
+        prefetch_below(row, place, state.links.tally)
         bins = cast(cast(link_lengths_m(state, seat, row, place), f64) * state.constants.bins_per_m, i32)
         bins, tally = cast(where(is_binned, bins, spare_bin), np.uint32), state.links.tally[row.begin + place :]
         for index in range(LANES):
@@ -120,6 +121,12 @@ def _count_by_distance(state: State, seat: int, row: Row, dropped: int) -> None:
 @kernel
 def _count(tally: Any, outcome: int) -> Any:
     return (tally >> (8 * outcome)) & 0xFF
+
+
+def age_edges(books: Books) -> Array:
+    """Those of all senders, as (age in slots, unweighted and weighted)."""
+    edges: Array = books.weighted_edges + sum(books.plain_edges.reshape(-1, EDGE_COPIES, 1).swapaxes(0, 1))
+    return edges
 
 
 @compiled

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.ages import book_local, book_ramps, note_ramps, prefetch_block, true_spans, unbooked
+from v2xstack.medium.ages import book_local, book_ramps, prefetch_spans_below, true_spans, unbooked
 from v2xstack.medium.lanes import LANES, Lanes, any_of, cast, load, spread, store, total, where
 from v2xstack.medium.rows import Row, put
 from v2xstack.medium.state import DELIVERED, HEARD_IN_RANGE, IN_RANGE, REMEMBERED, SILENT, Memory, State
@@ -20,9 +20,10 @@ def deliver(state: State, grant: Any, row: Row, now: Any) -> None:
     steady_since = _steady_since(state.seats[seat], grant)
     deliveries = gaps = spread(i32(0))
     peak_age = twice_age_area = gap_slots = spread(f64(0))
-    error_area, ramps = spread(f32(0)), 0
+    error_area = spread(f32(0))
     for place in state.scratch.blocks[: _find_blocks_reached(state, row)]:
         link, is_reached = row.begin + place, load(state.scratch.outcomes, place) & DELIVERED != 0
+        prefetch_spans_below(state.memory, row, place)
         before = cast(load(links.flags, link), i32)
         flags, span = where(is_reached, before, 0), unbooked(state, link, now)
         spans, is_again = true_spans(state, seat, link, flags, span, now), flags & HEARD_IN_RANGE != 0
@@ -32,7 +33,7 @@ def deliver(state: State, grant: Any, row: Row, now: Any) -> None:
         gaps += cast(is_again, i32)
         peak_age += cast(where(is_again, spans.age, 0), f64)
         gap_slots += cast(where(is_again, now - load(memory.heard, link), 0), f64)
-        ramps = note_ramps(state, ramps, flags, spans, span)
+        book_ramps(state, seat, spans)
         book_local(state, seat, row, place, flags, span, now)
         store(
             links.flags,
@@ -41,7 +42,6 @@ def deliver(state: State, grant: Any, row: Row, now: Any) -> None:
         )
         put(memory.heard, link, is_reached, now)
         _remember(memory, link, is_reached, grant, steady_since)
-    book_ramps(state, seat, ramps)
     totals = state.books.totals[seat]
     totals["age_area"] += 0.5 * total(twice_age_area)
     totals["error_area"] += total(error_area)
@@ -54,13 +54,11 @@ def deliver(state: State, grant: Any, row: Row, now: Any) -> None:
 
 @kernel
 def _find_blocks_reached(state: State, row: Row) -> int:
-    """List the blocks with a delivery. Doing so first lets their cache misses overlap."""
+    """List the blocks with a delivery. Doing so first takes no branch."""
     places, count = state.scratch.blocks, 0
     for place in range(0, row.size, LANES):
         places[count] = place
         count += any_of(load(state.scratch.outcomes, place) & DELIVERED != 0)
-    for place in places[:count]:
-        prefetch_block(state.memory, row.begin + place)
     return count
 
 

@@ -174,9 +174,8 @@ class Medium(Readings):
         state = self.state
         oldest = code.open_books(self._box, pair_gain)
         needed = max(oldest, _OLDEST_BSM_MS * self.phy.slots_per_ms) + 101 * self.phy.slots_per_ms
-        if needed > len(state.books.age_edges):
-            age_edges = grown(state.books.age_edges, needed + needed // 4)
-            self._change(books=state.books._replace(age_edges=age_edges))
+        if needed > len(state.books.weighted_edges):
+            self._change(books=allocation.with_ages(state.books, needed + needed // 4))
 
     def reach_m(self) -> float:
         """The distance within which every pair is simulated."""

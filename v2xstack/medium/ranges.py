@@ -6,7 +6,7 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.ages import Belief, believed_distance_m, is_remembered, prefetch_block
+from v2xstack.medium.ages import Belief, believed_distance_m, is_remembered, prefetch_spans_below
 from v2xstack.medium.geometry import link_lengths_m
 from v2xstack.medium.lanes import (
     LANES,
@@ -22,7 +22,7 @@ from v2xstack.medium.lanes import (
     take,
     where,
 )
-from v2xstack.medium.rows import Row, add_at_receivers, at_receivers, below, in_row, put, row_of
+from v2xstack.medium.rows import Row, add_at_receivers, at_receivers, in_row, prefetch_below, put, row_of
 from v2xstack.medium.state import (
     BINNED,
     HEARD_IN_RANGE,
@@ -87,17 +87,17 @@ def _open_block(state: State, seat: int, row: Row, place: int, now: Any) -> Lane
     distance_m, is_other = link_lengths_m(state, seat, row, place), lane_numbers() != links.own[seat] - link
     is_in_range = is_ours & is_other & (distance_m < constants.range_m)
     is_binned = is_ours & is_other & (distance_m < constants.max_distance_m * np.float32(state.clock[0]["is_counting"]))
-    ahead = below(row, place)
+    ahead = link + row.size
     prefetch(links.pair, ahead)
     prefetch(links.gain, ahead)
     flags, born = where(is_in_range, before & (IN_RANGE | SILENT | HEARD_IN_RANGE), 0), spread(now)
     if any_of(is_in_range | is_binned):
-        prefetch(links.tally, ahead)
+        prefetch_below(row, place, links.tally)
         store(links.tally, link, spread(np.uint32(0)))
     if any_of(is_in_range | (is_ours & (before & REMEMBERED != 0))):
-        prefetch_block(memory, ahead)
-        prefetch(memory.vx, ahead)
-        prefetch(memory.vy, ahead)
+        prefetch_spans_below(memory, row, place)
+        prefetch_below(row, place, memory.vx)
+        prefetch_below(row, place, memory.vy)
         heard = load(memory.heard, link)
         is_known = is_ours & is_remembered(heard, constants, now)
         is_entering = is_in_range & (flags == 0)

@@ -94,9 +94,11 @@ def find(values: Array, size: int, wanted: int, bits: int, places: Array) -> int
 
 
 @kernel
-def below(row: Row, place: int) -> int:
-    """The link to prefetch in a pass over all rows: the next row is much like this one."""
-    return row.begin + row.size + place + LANES // 2
+def prefetch_below(row: Row, place: int, column: Array) -> None:
+    """For a pass over all rows: the next is much like this one, but may be shifted by half a block either way."""
+    link = row.begin + row.size + place
+    prefetch(column, link - LANES // 2)
+    prefetch(column, link + LANES + LANES // 2)
 
 
 @kernel

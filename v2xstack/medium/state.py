@@ -34,6 +34,7 @@ NEIGHBOUR_MEMORY_MS = 5000
 NO_SLOT = -1
 LONG_AGO = -(2**30)
 MAX_PACKETS_IN_FLIGHT = 32  # bits in LinkTable.delivered
+EDGE_COPIES = 4
 QUANTILES = 8192  # entries in a table that a hash draws from
 
 
@@ -152,7 +153,8 @@ class Books(NamedTuple):
     local: Array  # (4, seats): sums over each seat's neighbours
     rri_slots: Array  # time spent at each RRI in ms
     by_distance: Array  # (bin, outcome), in rows of a cache line; a spare bin takes what is not counted
-    age_edges: Array  # (age in slots, unweighted and weighted): +1 where a ramp starts, -1 where it ends
+    plain_edges: Array  # (age in slots * EDGE_COPIES,): +1 where a ramp starts and -1 where it ends, at weight 1
+    weighted_edges: Array  # (age in slots, unweighted and weighted): the same for other senders
     cost_integrals: Array  # (cost, age in slots)
 
 
@@ -169,7 +171,6 @@ class Scratch(NamedTuple):
     lengths_m: Array  # of a row's links
     outcomes: Array  # bytes
     hits: Array  # places in a row, or links
-    ramps: Array  # (first and last age, seats)
     window_mw: Array  # (slot, subchannel): what one seat sensed
     blocks: Array  # the first places of blocks in a row
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from v2xstack.core.arrays import Array, grown
 from v2xstack.core.compiling import compiled
+from v2xstack.medium.books import age_edges
 from v2xstack.medium.medium import Medium
 from v2xstack.medium.state import TOTALS, Books
 
@@ -68,7 +69,7 @@ class Ledger:
         self._medium.catch_up()
         books, nodes = Books(*(array.copy() for array in self._medium.state.books)), self._nodes.copy()
         unfinished = [self._collect(books, nodes)] if self._is_open else []
-        return Sums(nodes, books.rri_slots, books.by_distance, books.age_edges), unfinished
+        return Sums(nodes, books.rri_slots, books.by_distance, age_edges(books)), unfinished
 
     def _collect(self, books: Books, nodes: Array) -> Array:
         self._medium.close_update(books)
