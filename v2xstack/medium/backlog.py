@@ -8,9 +8,11 @@ Each sender keeps its own order and sums over senders are of whole numbers, so t
 from typing import Any
 
 from v2xstack.core.compiling import kernel
-from v2xstack.medium.reception import receive
-from v2xstack.medium.rows import prefetch_row, row_of
+from v2xstack.medium.lanes import prefetch
+from v2xstack.medium.reception import prefetch_for, receive
 from v2xstack.medium.state import State
+
+_TURNS_AHEAD = 4
 
 
 @kernel
@@ -35,10 +37,10 @@ def receive_backlog(state: State) -> None:
     if state.clock[0]["may_wait"] and 8 * turns.size > state.seats.size:
         _sort_by_seat(state, turns.size)
     for index in range(turns.size):
+        if index + _TURNS_AHEAD < turns.size:
+            prefetch(backlog, turns[index + _TURNS_AHEAD])
         if index + 1 < turns.size and backlog[turns[index + 1]]["seat"] != backlog[turns[index]]["seat"]:
-            following = row_of(state.links, backlog[turns[index + 1]]["seat"])
-            prefetch_row(following, state.links.tally)
-            prefetch_row(following, state.links.flags)
+            prefetch_for(state, backlog[turns[index + 1]])
         receive(state, backlog[turns[index]])
     state.clock[0]["backlog"] = 0
 

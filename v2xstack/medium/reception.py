@@ -9,8 +9,8 @@ from v2xstack.core.compiling import kernel
 from v2xstack.medium.delivery import deliver
 from v2xstack.medium.draws import draw, mix
 from v2xstack.medium.lanes import LANES, any_of, cast, load, prefetch, spread, store, where
-from v2xstack.medium.power import in_band, power_in
-from v2xstack.medium.rows import Row, find, in_row, row_of
+from v2xstack.medium.power import SlotPower, in_band, power_in
+from v2xstack.medium.rows import Row, find, in_row, prefetch_links, prefetch_row, row_of
 from v2xstack.medium.state import (
     BINNED,
     CAUSE_BITS,
@@ -29,6 +29,7 @@ from v2xstack.medium.state import (
 # Rows of Scratch.vectors.
 SUM, FADED, REQUIRED = range(3)
 _FADING_DRAW, _DECODING_DRAW = 1, 2
+_NEAR_SEATS = 4 * LANES
 
 
 @kernel
@@ -36,6 +37,9 @@ def receive(state: State, grant: Any) -> None:
     """`grant` is as it stood when it was sent."""
     links, row = state.links, faded_row(state, grant)
     begin, end, outcomes = row.begin, row.begin + row.size, state.scratch.outcomes[: row.size]
+    totals = state.books.totals[grant["seat"]]
+    totals["transmissions"] += 1.0
+    totals["packets_sent"] += grant["copy"] == 0
     if state.air.required_sinr.shape[1] > 1:
         _draw_required_sinr(state, grant, row.receivers[: row.size])
     _judge(state, grant, row)
@@ -50,11 +54,29 @@ def receive(state: State, grant: Any) -> None:
 
 
 @kernel
+def prefetch_for(state: State, grant: Any) -> None:
+    """Start to fetch what `receive` will read, of the seats near the sender's."""
+    row, power = row_of(state.links, grant["seat"]), _power_of(state, grant)
+    prefetch_links(row)
+    prefetch_row(row, state.links.tally)
+    prefetch_row(row, state.links.flags)
+    prefetch(state.books.totals, grant["seat"])
+    for seat in range(grant["seat"] - _NEAR_SEATS, grant["seat"] + _NEAR_SEATS + 1, LANES):
+        prefetch(power.planes_mw[0], seat)
+        prefetch(power.planes_mw[1], seat)
+
+
+@kernel
+def _power_of(state: State, grant: Any) -> SlotPower:
+    return power_in(state.air, np.uint32(grant["slot"]) % np.uint32(state.air.planes_mw.shape[0]))
+
+
+@kernel
 def _judge(state: State, grant: Any, row: Row) -> None:
     """The outcome at each receiver, into the scratch space and the tally."""
     constants, vectors, tally = state.constants, state.scratch.vectors, state.links.tally
     power_mw, width, first = grant["power_mw"], np.float32(grant["width"]), np.uint32(grant["subchannel"])
-    power = power_in(state.air, np.uint32(grant["slot"]) % np.uint32(state.air.planes_mw.shape[0]))
+    power = _power_of(state, grant)
     noise_mw, sci_sinr = constants.noise_mw * width, constants.sci_sinr
     floor_mw = max(constants.sensitivity_mw, sci_sinr * noise_mw)
     threshold, is_drawn = state.air.required_sinr[grant["width"], 0], state.air.required_sinr.shape[1] > 1

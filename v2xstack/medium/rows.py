@@ -108,10 +108,9 @@ def prefetch_row(row: Row, column: Array) -> None:
 
 
 @kernel
-def prefetch_at_receivers(row: Row, per_seat: Array) -> None:
-    """Start to fetch what `at_receivers` will read."""
-    for place in range(0, row.size, LANES):
-        first = _first_receiver(row, place)
-        prefetch(per_seat, max(first, 0) + LANES // 2)
-        prefetch(row.receivers, place if first < 0 else 0)
-        prefetch(row.receivers, place + LANES - 1 if first < 0 else 0)
+def prefetch_links(row: Row) -> None:
+    """Start to fetch a row's gains, and the way to its receivers."""
+    for block in range(0, row.size // LANES + LANES, LANES):
+        prefetch(row.first_receivers, block)
+    for place in range(0, row.size + LANES, LANES):
+        prefetch(row.gains, place)

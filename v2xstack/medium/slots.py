@@ -10,10 +10,11 @@ from v2xstack.medium.backlog import can_wait, enqueue, receive_backlog
 from v2xstack.medium.lanes import LANES, cast, load, prefetch, spread, store, total
 from v2xstack.medium.power import SUMS, SlotPower, add_scaled, clear, count_busy, plane_count, power_in
 from v2xstack.medium.reception import SUM, faded_row
-from v2xstack.medium.rows import add_at_receivers, find, prefetch_at_receivers, prefetch_row, row_of
+from v2xstack.medium.rows import add_at_receivers, find, prefetch_links, row_of
 from v2xstack.medium.state import NO_SLOT, State
 
 _INDEX_BITS = 20  # the low bits of a sort key, which make it unique
+_ROWS_AHEAD = 2
 _LAST_KEY = 2**63 - 1
 
 
@@ -71,8 +72,7 @@ def _collect(state: State, slot: int) -> int:
     for row in rows[:count]:
         prefetch(state.seats, air.grants[row]["seat"])
         prefetch(state.links.row_start, air.grants[row]["seat"])
-        prefetch(state.books.totals, air.grants[row]["seat"])
-        prefetch(state.links.first_receiver, state.links.block_start[air.grants[row]["seat"]])
+        prefetch(state.links.block_start, air.grants[row]["seat"])
     for index in range(count):
         grant = air.grants[rows[index]]
         _sample(state, grant)
@@ -120,11 +120,8 @@ def _radiate(state: State, on_air: Array, power: SlotPower) -> None:
         grant = grants[on_air[index]]
         sum_mw = power.planes_mw[summed] if power.is_by_allocation else state.scratch.vectors[SUM]
         row, power_mw = faded_row(state, grant), grant["power_mw"]
-        if index + 1 < on_air.size:
-            following = row_of(links, grants[on_air[index + 1]]["seat"])
-            prefetch_row(following, links.gain)
-            if following.size < sum_mw.size - LANES:  # a complete row reads nothing else
-                prefetch_at_receivers(following, sum_mw)
+        if index + _ROWS_AHEAD < on_air.size:
+            prefetch_links(row_of(links, grants[on_air[index + _ROWS_AHEAD]]["seat"]))
         for place in range(0, row.size, LANES):
             add_at_receivers(row, place, sum_mw, load(row.gains, place) * power_mw)
         if _ends_allocation(grants, on_air, index):
@@ -146,9 +143,6 @@ def _finish_sum(power: SlotPower, plane: int, sum_mw: Array, shares: Array) -> N
 @kernel
 def _move_on(state: State, row: int) -> None:
     grant = state.air.grants[row]
-    totals = state.books.totals[grant["seat"]]
-    totals["transmissions"] += 1.0
-    totals["packets_sent"] += grant["copy"] == 0
     if state.air.sent_slots.size:
         seat = state.seats[grant["seat"]]
         state.air.sent_slots[grant["seat"], seat["slots_sent"] % state.air.sent_slots.shape[1]] = grant["slot"]
