@@ -157,6 +157,10 @@ def copy_of(template: AnyModel) -> AnyModel:
         raise PluginError(f"{title_of(template)} cannot be copied for each vehicle: {error!r}") from error
 
 
+def overrides(model: Model, base: type[Model], method: str) -> bool:
+    return getattr(getattr(model, method), "__func__", None) is not getattr(base, method)
+
+
 def parameters(model_class: Any) -> dict[str, Parameter]:
     """The parameters of a model, from the signature of its class."""
     return _parameters(model_class)

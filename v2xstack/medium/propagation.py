@@ -98,7 +98,8 @@ class Propagation:
     def update(self, pairs: Pairs, distance_m: Array, y_m: Array, travel_m: Array, slot: int) -> Array:
         """Move the pairs to these distances, bring their shadowing up to date, and return their gains."""
         self.y_m, self.update_slot = y_m, slot
-        channel, gains = self._channel, np.zeros(pairs.key.size + LANES, np.float32)
+        channel, gains = self._channel, np.empty(pairs.key.size + LANES, np.float32)
+        gains[distance_m.size :] = 0
         salt, scale_m = stream_key(self.seed, "shadowing", slot), float(channel.decorrelation_m)
         for begin in range(0, distance_m.size, _BATCH):
             part = slice(begin, min(begin + _BATCH, distance_m.size))

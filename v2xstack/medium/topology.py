@@ -96,7 +96,7 @@ def _carried_columns(old: dict[str, Array], origin: Array) -> dict[str, Array]:
     for index, (name, blank) in enumerate(_CARRIED.items()):
         # The columns are staggered within a page, so that one link's fields do not share a cache set.
         column, skipped_lines = old.pop(name, np.zeros(0, blank.dtype)), 5 * index
-        if blank or column.any():
+        if blank or np.count_nonzero(column.view(np.uint8)):
             fresh[name] = aligned(origin.size, blank.dtype, skipped_lines, spent)
             _carry(column, origin, fresh[name], blank)
             spent = column

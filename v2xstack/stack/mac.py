@@ -63,6 +63,7 @@ class Mac:
         self.base_threshold_dbm = self.final_threshold_dbm = settings.threshold_dbm or 0.0
         self.power_window_ms = max(100, int(selector.power_window_ms(settings.sensing_window_ms or 100)))
         self._policy_name, self.selector_name = specs.name_of(policy), specs.name_of(selector)
+        self.hooks = selection.hooks_of(policy, selector)
         self._gate = OccupancyGate(self.phy.settings) if settings.cr_limit == "etsi" else None
         self.counter, self._will_keep = 0, False
 
@@ -200,7 +201,7 @@ class Mac:
             decision = as_decision(answer)
         except SettingError as error:
             raise specs.breach(policy, str(error), self.context.where(self.node)) from None
-        rri_ms = selection.pool_rri_ms(self, decision.rri_ms)
+        rri_ms = selection.pool_rri_ms(self, decision.rri_ms) if self.hooks.pool_rri else decision.rri_ms
         if "rri_decided" in events.wanted:
             self._report_decision(obs, trigger, decision, rri_ms)
         self.rri_ms = rri_ms
@@ -246,7 +247,7 @@ class Mac:
     def _book_reserved(self, packet: Packet, app: App, resources: list[Resource]) -> int:
         reservation, pool, rri_ms = self.reservation, self.pool, self.decision.rri_ms
         assert reservation is not None
-        checks = selection.check_leads(self, packet, is_new=reservation.packets == 0)
+        checks = selection.check_leads(self, packet, is_new=reservation.packets == 0) if self.hooks.checks else None
         is_standing = checks is None and self._gate is None and pool.repeats_evenly(rri_ms)
         if is_standing and self.bookings:
             # Only the first occasion is known to avoid the packets that are still booked.

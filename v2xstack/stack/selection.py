@@ -4,6 +4,7 @@ import functools
 import operator
 from typing import TYPE_CHECKING, NamedTuple
 
+import attrs
 import numpy as np
 
 from v2xstack.core import specs
@@ -12,7 +13,7 @@ from v2xstack.stack.app import Packet
 from v2xstack.stack.booking import Booking
 from v2xstack.stack.picking import Resource, announcements, cell_of, pick
 from v2xstack.stack.policy import LEGAL_RRIS_MS, MAX_COUNTER, RriPolicy
-from v2xstack.stack.selector import Candidates, Request
+from v2xstack.stack.selector import Candidates, Request, ResourceSelector
 from v2xstack.stack.sensing import Sensing
 
 if TYPE_CHECKING:
@@ -29,6 +30,24 @@ class Checks(NamedTuple):
     preemption: bool
     is_new: bool  # no SCI of an earlier period has announced them
     deadline_slot: int
+
+
+@attrs.frozen
+class Hooks:
+    """Which optional methods a MAC's strategies have. The others are not called for each decision."""
+
+    pool_rri: bool
+    checks: bool
+    hold: bool
+
+
+_hooks = functools.cache(Hooks)
+
+
+def hooks_of(policy: RriPolicy, selector: ResourceSelector) -> Hooks:
+    has = functools.partial(specs.overrides, selector, ResourceSelector)
+    has_checks = has("reevaluation_slots") or has("preemption_slots")
+    return _hooks(has("pool_rri_ms"), has_checks, specs.overrides(policy, RriPolicy, "hold"))
 
 
 def pool_rri_ms(mac: "Mac", asked_ms: int) -> int:
@@ -63,7 +82,7 @@ def select(mac: "Mac", packet: Packet, sensing: Sensing, trigger: str, is_period
         raise specs.breach(mac.selector, "left no candidate", mac.context.where(mac.node))
     final_dbm = request.threshold_dbm if candidates.threshold_dbm is None else float(candidates.threshold_dbm)
     mac.final_threshold_dbm = final_dbm
-    if resources and is_periodic and type(mac.rri_policy).hold is not RriPolicy.hold:
+    if resources and is_periodic and mac.hooks.hold:
         mac.counter = mac.drawn_counter = _held(mac, packet, resources[0])
     if resources and "resource_selected" in mac.context.events.wanted:
         record = {
