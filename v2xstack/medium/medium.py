@@ -214,7 +214,7 @@ class Medium(Readings):
         seating.reorder(self.state, order)
         self.grants.reseat(order, new_seat)
         if self.propagation.streets is not None:
-            self.propagation.streets = self.propagation.streets[:, order]
+            self.propagation.streets = self.propagation.streets.take(order, axis=1)
         self.taken, self._linked_seat = self.taken[order], self._linked_seat[order]
         self._free_seats = np.flatnonzero(~self.taken)[::-1].tolist()
         self._next_seating_slot = self.slot + seating.INTERVAL_MS * self.phy.slots_per_ms

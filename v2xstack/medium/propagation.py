@@ -1,17 +1,17 @@
 """From positions to gains: the channel's path loss, correlated shadowing, and how far signals matter."""
 
-import functools
 import math
 from typing import Any
 
 import numpy as np
 
 from v2xstack.core import specs
-from v2xstack.core.arrays import Array, from_db, read_only
+from v2xstack.core.arrays import Array, from_db
 from v2xstack.core.compiling import compiled, kernel
 from v2xstack.core.streams import stream, stream_key
 from v2xstack.medium import draws
 from v2xstack.medium.lanes import LANES
+from v2xstack.medium.link_batch import LinkBatch
 from v2xstack.medium.topology import Pairs
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.settings import PhySettings
@@ -23,60 +23,13 @@ _NEPERS_PER_DB = math.log(10) / 10
 _BATCH = 32768
 
 
-class LinkBatch:
-    """The `Links` that a channel is given."""
-
-    def __init__(self, owner: "Propagation", pairs: Pairs, distance_m: Array) -> None:
-        self._owner, self._pairs = owner, pairs
-        self.distance_m = read_only(distance_m[:])
-        self.has_streets = owner.streets is not None
-
-    @functools.cached_property
-    def legs_m(self) -> tuple[Array, Array]:
-        y_m = self._owner.y_m
-        across_m = np.abs(y_m[self._pairs.first] - y_m[self._pairs.second]).astype(np.float32)
-        return np.sqrt(np.maximum(self.distance_m**2 - across_m**2, 0)), across_m
-
-    @functools.cached_property
-    def same_street(self) -> Array:
-        ours, theirs = self._streets
-        return np.asarray(((ours >= 0) & (ours == theirs)).any(axis=0))
-
-    @functools.cached_property
-    def streets_cross(self) -> Array:
-        ours, theirs = self._streets
-        return np.asarray(((ours >= 0) & (theirs[::-1] >= 0)).any(axis=0))
-
-    @functools.cached_property
-    def _streets(self) -> tuple[Array, Array]:
-        """(direction, pair) for each end. Without a map, everyone is on one street."""
-        if self._owner.streets is None:
-            return (np.repeat([[0], [-1]], self.distance_m.size, axis=1),) * 2
-        return self._owner.streets.take(self._pairs.first, axis=1), self._owner.streets.take(self._pairs.second, axis=1)
-
-    def uniform(self, purpose: str, *, redraw: bool = False) -> Array:
-        return self._draw(_UNIFORM, f"uniform {purpose}", redraw)
-
-    def normal(self, purpose: str, *, redraw: bool = False) -> Array:
-        return self._draw(draws.normal_quantiles(), f"normal {purpose}", redraw)
-
-    def _draw(self, table: Array, purpose: str, redraw: bool) -> Array:
-        values = np.empty(self.distance_m.size, np.float32)
-        salt = stream_key(self._owner.seed, purpose, self._owner.update_slot if redraw else "")
-        draws.draw_each(table, self._pairs.key, salt, values)
-        return values
-
-
-_UNIFORM = draws.LEVELS.astype(np.float32)
-
-
 class Propagation:
     """Evaluates a channel model for pairs of seats."""
 
     def __init__(self, channel: Channel, phy: PhySettings, seed: int) -> None:
         self._channel, self._antennas_db, self._slot_s = channel, 2 * phy.antenna_gain_dbi, phy.slot_us / 1e6
         self.seed, self.update_slot = seed, 0
-        self.y_m: Array = np.zeros(1)
+        self.y_m: Array = np.zeros(1, np.float32)
         self.streets: Array | None = None
         self._mean_gains = self._probe()
 
