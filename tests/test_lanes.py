@@ -125,3 +125,12 @@ def test_a_narrow_integer_in_the_first_call_does_not_truncate_later_ones():
     code = MachineCode(types.SimpleNamespace(added=numba.njit(added)))
     assert code.added(np.uint8(1), (np.int16(2), 3), 1) == 6
     assert code.added(300, (40_000, 0), 0.5) == 20_150
+
+
+@pytest.mark.parametrize(("size", "is_taken_over"), [(10_000, True), (10_200, True), (11_000, False), (4000, False)])
+def test_a_spent_array_gives_its_memory_to_one_of_about_its_size(size, is_taken_over):
+    spent = aligned(10_000, np.int32)
+    spent[:] = 7
+    fresh = aligned(size, np.float32, 3, spent)
+    assert (fresh.shape, fresh.ctypes.data % 64) == ((size,), 0)
+    assert np.shares_memory(fresh, spent) == fresh.any() == is_taken_over

@@ -5,7 +5,7 @@ import logging
 
 import pytest
 import structlog
-from helpers import line, pin, record
+from helpers import Pinned, line, pin, record
 
 from v2xmodels.mobility import Highway
 from v2xstack import MacSettings, Result, RriPolicy, Scenario, SettingError, Simulation, Stack, V2xError, V2xWarning
@@ -110,6 +110,44 @@ def test_the_scheduler_breaks_ties_by_insertion_and_refuses_the_past():
     assert order == [("a", 2), ("b", 2), ("c", 5)]
     with pytest.raises(SettingError, match="past"):
         scheduler.schedule(-1, print)
+
+
+def test_an_event_for_now_runs_after_those_that_were_due_already():
+    sim, order = highway(), []
+    sim.schedule(0.2, lambda: (order.append("first"), sim.schedule(0.2, lambda: order.append(("added", sim.now_s)))))
+    sim.schedule(0.2, lambda: order.append("second"))
+    sim.advance(0.3)
+    assert order == ["first", "second", ("added", 0.2)]
+
+
+@pytest.mark.parametrize("is_enabled", [True, False])
+def test_the_garbage_collector_is_left_as_it_was_also_after_an_error(is_enabled):
+    class Broken(RriPolicy):
+        def age_cost(self):
+            raise KeyError
+
+        def select(self, obs):
+            return 100
+
+    (gc.enable if is_enabled else gc.disable)()
+    try:
+        highway(rri="fixed:100").run(1)
+        assert gc.isenabled() == is_enabled
+        sim = Simulation()
+        Stack(Broken()).install(sim.add_vehicles("highway:density_per_km=5"))
+        with pytest.raises(KeyError):
+            sim.advance(1)
+        assert gc.isenabled() == is_enabled
+    finally:
+        gc.enable()
+
+
+def test_an_optional_method_that_is_set_on_one_selector_is_called():
+    sim, selector = Simulation(), Pinned()
+    selector.pool_rri_ms = lambda rri_ms: 2 * rri_ms
+    with pytest.warns(V2xWarning, match="no 30 ms period"):
+        Stack("fixed:30", selector=selector).install(sim.add_vehicles(Highway(30, 500)))
+    assert sim.run(1).mean_rri_ms == 60
 
 
 def test_until_is_not_included():
