@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import loky
+import numpy as np
 
 from tools.benchmarks.floor import floor_s
-from v2xmodels.mobility import MobilityFile
-from v2xstack import Scenario, run_sweep
+from v2xmodels.mobility import Highway, MobilityFile
+from v2xstack import Positions, Scenario, run_sweep
 from v2xstack.cli.display import print_table
 
 _ROUNDS = 3  # of which the median counts
@@ -53,6 +54,11 @@ def _print_runs(title: str, cases: dict[str, dict[str, Any]]) -> None:
     print_table(title, ["Case", "CPU s", "x first", "x real time", "Peak MB", "Added memory, x first"], rows)
 
 
+def _print_run(title: str, scenario: Scenario) -> None:
+    time_s, _, peak_mb = _measured(scenario.run)
+    print(f"{title}: {time_s / scenario.duration_s:.1f} x real time, peak memory {peak_mb:.0f} MB")
+
+
 def scale() -> None:
     """Longer roads at equal density, and 10,000 vehicles."""
     base = {"duration_s": 10, "warmup_s": 5}
@@ -65,8 +71,22 @@ def scale() -> None:
 def grid() -> None:
     """As many vehicles in two dimensions."""
     city = {"duration_s": 10, "warmup_s": 5, "mobility": "urban-grid:blocks_x=15,blocks_y=15,density_per_km=61"}
-    time_s, _, peak_mb = _measured(Scenario(city).run)
-    print(f"fixed:100 on 15 x 15 blocks, 9,999 vehicles: {time_s / 10:.1f} x real time, peak memory {peak_mb:.0f} MB")
+    _print_run("fixed:100 on 15 x 15 blocks, 9,999 vehicles", Scenario(city))
+
+
+class _Turnover(Highway):
+    """At every update, one vehicle leaves and the one that was away returns."""
+
+    def move(self, time_s: float) -> Positions:
+        x_m, y_m, vx_mps = (np.asarray(column) for column in super().move(time_s)[:3])
+        present = np.delete(np.arange(x_m.size), round(10 * time_s))
+        return Positions(x_m[present], y_m[present], vx_mps[present], present=present)
+
+
+def turnover() -> None:
+    """The worst case of a mobility file: the links are rebuilt at every update."""
+    road = {"duration_s": 10, "warmup_s": 5, "mobility": _Turnover(length_m=83_334)}
+    _print_run("fixed:100 on 83 km, 10,000 vehicles that come and go", Scenario(road))
 
 
 def cutoff() -> None:
