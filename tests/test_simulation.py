@@ -2,6 +2,7 @@
 
 import gc
 import logging
+import weakref
 
 import pytest
 import structlog
@@ -120,26 +121,39 @@ def test_an_event_for_now_runs_after_those_that_were_due_already():
     assert order == ["first", "second", ("added", 0.2)]
 
 
-@pytest.mark.parametrize("is_enabled", [True, False])
-def test_the_garbage_collector_is_left_as_it_was_also_after_an_error(is_enabled):
+@pytest.mark.parametrize("threshold", [0, 500, 10**7])
+def test_the_garbage_collector_is_left_as_it_was_also_after_an_error(threshold):
     class Broken(RriPolicy):
-        def age_cost(self):
+        def select(self, obs):
             raise KeyError
 
+    usual = gc.get_threshold()
+    gc.set_threshold(threshold, 7, 9)
+    try:
+        Scenario({"duration_s": 0.5}).run()
+        with pytest.raises(V2xError, match="KeyError"):
+            Scenario({"duration_s": 0.5, "rri": Broken}).run()
+        assert gc.get_threshold()[:2] == (threshold, 7)
+    finally:
+        gc.set_threshold(*usual)
+
+
+def test_the_cycles_that_a_policy_drops_are_collected_during_a_run():
+    freed = []
+
+    class Litters(RriPolicy):
         def select(self, obs):
+            for _ in range(20):
+                litter = Litters()
+                litter.cycle = litter
+                weakref.finalize(litter, freed.append, obs.time_s)
             return 100
 
-    (gc.enable if is_enabled else gc.disable)()
-    try:
-        highway(rri="fixed:100").run(1)
-        assert gc.isenabled() == is_enabled
-        sim = Simulation()
-        Stack(Broken()).install(sim.add_vehicles("highway:density_per_km=5"))
-        with pytest.raises(KeyError):
-            sim.advance(1)
-        assert gc.isenabled() == is_enabled
-    finally:
-        gc.enable()
+    counts = []
+    Scenario({"duration_s": 10, "mobility.density_per_km": 20, "rri": Litters}).run(
+        progress=lambda _: counts.append(len(freed))
+    )
+    assert counts[50] > 0
 
 
 def test_an_optional_method_that_is_set_on_one_selector_is_called():

@@ -4,15 +4,19 @@ import contextlib
 import gc
 from collections.abc import Iterator
 
+_OBJECTS_PER_NODE = 40  # more than a node with the built-in models has
+_MOST_OBJECTS = 1_000_000
+
 
 @contextlib.contextmanager
-def collector_paused() -> Iterator[None]:
-    """For making many objects that last. The collector would walk all of them each time their number grew a quarter."""
-    if not gc.isenabled():
+def collecting_rarely(nodes: int) -> Iterator[None]:
+    """Let the objects of this many nodes be made between two collections, which would walk them several times."""
+    usual, wanted = gc.get_threshold()[0], min(nodes * _OBJECTS_PER_NODE, _MOST_OBJECTS)
+    if not 0 < usual < wanted:
         yield
         return
-    gc.disable()
+    gc.set_threshold(wanted)
     try:
         yield
     finally:
-        gc.enable()
+        gc.set_threshold(usual)

@@ -5,7 +5,6 @@ from typing import Any
 
 from v2xstack.core.arrays import grown
 from v2xstack.core.compiling import is_compiled
-from v2xstack.core.garbage import collector_paused
 from v2xstack.medium.medium import Medium
 from v2xstack.metrics import measures
 from v2xstack.metrics.ledger import FIELDS, Ledger
@@ -13,7 +12,6 @@ from v2xstack.metrics.measures import Row
 from v2xstack.metrics.result import Metrics, Result, versions
 
 
-@collector_paused()
 def summarise(
     ledger: Ledger,
     medium: Medium,

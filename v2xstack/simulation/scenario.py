@@ -11,6 +11,7 @@ import attrs
 from v2xstack.core import registry, specs
 from v2xstack.core.errors import SettingError, unknown_name, warn
 from v2xstack.core.files import PathLike
+from v2xstack.core.garbage import collecting_rarely
 from v2xstack.core.settings import setting
 from v2xstack.core.specs import Spec
 from v2xstack.medium.settings import MediumSettings, MetricSettings
@@ -131,9 +132,10 @@ class Scenario:
         if filters and trace is None:
             raise SettingError(f"{', '.join(filters)} can be given only with a trace")
         simulation = self.build()
-        with simulation.trace(trace, settings=self.to_dict(), **filters) if trace else contextlib.nullcontext():
-            result = simulation.run(self.duration_s, progress=progress)
-        dismantle(simulation)
+        with collecting_rarely(len(simulation.nodes)):
+            with simulation.trace(trace, settings=self.to_dict(), **filters) if trace else contextlib.nullcontext():
+                result = simulation.run(self.duration_s, progress=progress)
+            dismantle(simulation)
         return attrs.evolve(result, settings=self.to_dict())
 
     @classmethod

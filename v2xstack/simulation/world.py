@@ -9,7 +9,7 @@ from v2xstack.core import specs
 from v2xstack.core.arrays import Array, grown
 from v2xstack.core.errors import SettingError, V2xError, warn
 from v2xstack.core.events import NodeId
-from v2xstack.core.garbage import collector_paused
+from v2xstack.core.garbage import collecting_rarely
 from v2xstack.core.streams import stream, stream_key
 from v2xstack.metrics.ledger import Ledger
 from v2xstack.radio.channel import Channel
@@ -80,7 +80,8 @@ class World:
             for index in np.setdiff1d(self._present, present).tolist():
                 self._unseat(index, time_s)
             joined = np.setdiff1d(present, self._present).tolist()
-            self._seat(joined)
+            with collecting_rarely(len(joined)):
+                self._seat(joined)
             self._present = present
         seats = self._seat_of_node[present]
         self._map_streets(seats, motion, warns=time_s == 0)
@@ -137,7 +138,6 @@ class World:
         if self._drifts == 3:
             warn("the mobility moves its vehicles but gives no velocities, which BSMs and tracking errors need")
 
-    @collector_paused()
     def _seat(self, joining: list[int]) -> None:
         medium = self._context.medium
         medium.reserve_seats(len(joining))
