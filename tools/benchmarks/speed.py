@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from tools.benchmarks.floor import floor_s
-from tools.benchmarks.timing import PARTS, best_s, shares
+from tools.benchmarks.timing import PARTS, cpu_times_s, median_ratio, shares
 from v2xstack import Observation, RriPolicy, Scenario, reproduce, run_sweep
 from v2xstack.cli.display import print_table
 from v2xstack.reproduction.claims import SCHEMES
@@ -29,7 +29,7 @@ def floor() -> None:
     policies = {"fixed:20": "fixed:20", "ch-rri": "ch-rri", "aoi-rri": "aoi-rri", "plain Python, 20 ms": Plain}
     scenarios = [Scenario({**HEAVIEST, "rri": policy}) for policy in policies.values()]
     before_s = floor_s()
-    times_s = best_s(*(scenario.run for scenario in scenarios))
+    times_s = [min(each_s) for each_s in cpu_times_s(*(scenario.run for scenario in scenarios), repeats=5)]
     limit_s = min(before_s, floor_s())
     rows = [
         [name, f"{time_s:.3f}", f"{time_s / limit_s:.1f}", f"{time_s / times_s[0]:.2f}"]
@@ -60,9 +60,11 @@ def options() -> None:
         plain = Scenario(settings)
         with tempfile.TemporaryDirectory() as folder:
             traced = functools.partial(plain.run, trace=Path(folder, "trace.jsonl"))
-            times_s = best_s(plain.run, plain.with_settings({"selector": "nr-mode2"}).run, traced)
+            standard = plain.with_settings({"selector": "nr-mode2"}).run
+            standard_s, plain_s, traced_s = cpu_times_s(standard, plain.run, traced, repeats=15)
         name = f"{settings['rri']} at {plain.model('mobility').density_per_km:g} veh/km"
-        rows.append([name, f"{times_s[0]:.3f}", *(f"{time_s / times_s[0]:.2f}" for time_s in times_s[1:])])
+        ratios = (f"{median_ratio(case_s, plain_s):.2f}" for case_s in (standard_s, traced_s))
+        rows.append([name, f"{min(plain_s):.3f}", *ratios])
     print_table("As multiples of energy-sps with no trace", ["Case", "CPU s", "nr-mode2", "Traced"], rows)
 
 

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import statistics
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -21,15 +22,20 @@ PARTS = {
 }
 
 
-def best_s(*actions: Callable[[], object], repeats: int = 5) -> list[float]:
-    """The best CPU time of each action. They take turns, so that a slow spell hits all alike."""
+def cpu_times_s(*actions: Callable[[], object], repeats: int) -> list[list[float]]:
+    """The CPU times of each action. They take turns, so that a slow spell hits all alike."""
     times_s: list[list[float]] = [[] for _ in actions]
     for _ in range(repeats):
         for action, its_times_s in zip(actions, times_s, strict=True):
             start_s = time.process_time()
             action()
             its_times_s.append(time.process_time() - start_s)
-    return [min(its_times_s) for its_times_s in times_s]
+    return times_s
+
+
+def median_ratio(case_s: list[float], base_s: list[float]) -> float:
+    """Round by round: two best times can come from spells of different speed."""
+    return statistics.median(case / base for case, base in zip(case_s, base_s, strict=True))
 
 
 def shares(scenario: Scenario) -> dict[str, float]:
