@@ -17,6 +17,7 @@ from v2xstack import Positions, Scenario, run_sweep
 from v2xstack.cli.display import print_table
 
 _ROUNDS = 3  # of which the median counts
+_TEN_SECONDS: dict[str, Any] = {"duration_s": 10, "warmup_s": 5}  # of the scenes that are compared
 _WARM_UP = {"duration_s": 0.3, "mobility.density_per_km": 5}
 
 
@@ -61,16 +62,16 @@ def _print_run(title: str, scenario: Scenario) -> None:
 
 def scale() -> None:
     """Longer roads at equal density, and 10,000 vehicles."""
-    base = {"duration_s": 10, "warmup_s": 5}
     cases = {
-        f"{km} km, {round(km * 120):,} vehicles": base | {"mobility.length_m": km * 1000} for km in (2, 20, 83.334)
+        f"{km} km, {round(km * 120):,} vehicles": _TEN_SECONDS | {"mobility.length_m": km * 1000}
+        for km in (2, 20, 83.334)
     }
     _print_runs("fixed:100 for 10 s at 120 veh/km", cases)
 
 
 def grid() -> None:
     """As many vehicles in two dimensions."""
-    city = {"duration_s": 10, "warmup_s": 5, "mobility": "urban-grid:blocks_x=15,blocks_y=15,density_per_km=61"}
+    city = _TEN_SECONDS | {"mobility": "urban-grid:blocks_x=15,blocks_y=15,density_per_km=61"}
     _print_run("fixed:100 on 15 x 15 blocks, 9,999 vehicles", Scenario(city))
 
 
@@ -84,8 +85,8 @@ class _Turnover(Highway):
 
 
 def turnover() -> None:
-    """The worst case of a mobility file: the links are rebuilt at every update."""
-    road = {"duration_s": 10, "warmup_s": 5, "mobility": _Turnover(length_m=83_334)}
+    """As with a busy mobility file, the links are rebuilt at every update."""
+    road = _TEN_SECONDS | {"mobility": _Turnover(length_m=83_334)}
     _print_run("fixed:100 on 83 km, 10,000 vehicles that come and go", Scenario(road))
 
 
