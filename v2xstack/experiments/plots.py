@@ -33,7 +33,9 @@ class Plottable(Protocol):
 def scheme_of(sweep: Plottable, point: Point) -> tuple[str, str]:
     """The policy, and the other settings that set a scheme apart."""
     others = [(name, point[name]) for name in sweep.scheme_axes() if name != "rri"]
-    return point["rri"], ", ".join(value if isinstance(value, str) else f"{name}={value}" for name, value in others)
+    return str(point.get("rri", "")), ", ".join(
+        value if isinstance(value, str) else f"{name}={value}" for name, value in others
+    )
 
 
 def scheme_label(scheme: tuple[str, str]) -> str:

@@ -50,7 +50,9 @@ class Sweep:
         self._results: dict[tuple[Any, ...], list[Row]] = {}
         for record in self._records:
             if "result" in record:
-                self._results.setdefault(self._key(record["point"]), []).append(record["result"])
+                self._results.setdefault(self._key(record["point"]), []).append(
+                    record["result"] | {"seed": record["seed"]}
+                )
         self._by_point: dict[tuple[Any, ...], list[Record]] = {}
         for record in self._records:
             self._by_point.setdefault(self._key(record["point"]), []).append(record)
@@ -95,9 +97,8 @@ class Sweep:
     def x_axis(self) -> str | None:
         """What figures run along: the density if it varies, or else the first numeric axis that does."""
         varied = [name for name, values in self.axes.items() if len(values) > 1 and _are_numbers(values)]
-        if len({(point["mobility"], point[DENSITY]) for point in self.points() if "mobility" in point}) == len(
-            self.axes.get("mobility", [0])
-        ):
+        pairs = {(point["mobility"], point.get(DENSITY)) for point in self.points() if "mobility" in point}
+        if "mobility" in self.axes and len(pairs) == len(self.axes["mobility"]):
             varied = [name for name in varied if name != DENSITY]  # it only follows the mobility model
         return DENSITY if DENSITY in varied else next(iter(varied), None)
 
@@ -143,7 +144,7 @@ class Sweep:
         """A metric's mean over trials. For `pdr`, the counts are pooled before they are divided."""
         runs = self.results(point)
         self.warn_of_failures(point)
-        if metric == "pdr":
+        if metric == "pdr" and all("attempts" in run for run in runs):
             return ratio_of([run["received"] for run in runs], [run["attempts"] for run in runs])
         return mean_of(list(self._values(metric, point).values()))
 
@@ -176,7 +177,7 @@ class Sweep:
         for baseline, point in itertools.combinations(self.points(), 2):
             if x_axis is None or baseline[x_axis] == point[x_axis]:
                 row = point | {f"baseline_{name}": baseline[name] for name in self.scheme_axes()}
-                for metric in COMPARED:
+                for metric in (name for name in COMPARED if name in self._metrics):
                     difference, change = quiet.compare(metric, point, baseline)
                     row |= _columns(f"{metric}_difference", difference) | _columns(f"{metric}_change", change)
                 rows.append(row)
@@ -236,7 +237,7 @@ class Sweep:
         """A class stands for its defaults, or else for its only value on the axis."""
         if axis not in MODEL_BASES or not (isinstance(value, type | specs.Model)):
             return cell(specs.plain(value))
-        stored = {record["point"][axis]: record["settings"][axis] for record in self._records}
+        stored = {record["point"][axis]: record["settings"].get(axis, {}) for record in self._records}
         name = registry.name_of(axis, value if isinstance(value, type) else type(value))
         same, text = [], name
         with contextlib.suppress(V2xError):
@@ -245,7 +246,7 @@ class Sweep:
             wanted = {key: item for key, item in specs.describe(model).items() if key not in varied}
             same = [label for label, settings in stored.items() if settings.items() >= wanted.items()]
         if isinstance(value, type) and not same:
-            same = [label for label, settings in stored.items() if settings["model"] == name]
+            same = [label for label, settings in stored.items() if settings.get("model") == name]
         return same[0] if len(same) == 1 and text not in stored else text
 
 
