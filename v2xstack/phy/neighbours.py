@@ -107,6 +107,11 @@ class Neighbours(Sequence[Neighbour]):
         return self._column("age_slots") / self._context.medium.phy.slots_per_ms
 
     @property
+    def since_reception_ms(self) -> Array:
+        """From the start of the slot in which each one's newest BSM was decoded."""
+        return self._column("quiet_slots") / self._context.medium.phy.slots_per_ms
+
+    @property
     def rri_ms(self) -> Array:
         return self._column("rri_ms").astype(int)
 

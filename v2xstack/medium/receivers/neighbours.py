@@ -10,7 +10,7 @@ from v2xstack.medium.state import State
 from v2xstack.medium.vectors.operations import VECTOR_SIZE, item, load, spread, store, take
 
 # Columns that `list_neighbours` fills.
-NEIGHBOUR_COLUMNS = ("ue", "age_slots", "x", "y", "vx", "vy", "rri_ms", "distance_m", "weight", "shared")
+NEIGHBOUR_COLUMNS = ("ue", "age_slots", "x", "y", "vx", "vy", "rri_ms", "distance_m", "weight", "shared", "quiet_slots")
 
 
 @kernel
@@ -56,4 +56,5 @@ def list_neighbours(state: State, ue: int, slot: int, radius_m: float, table: Ar
         row[4], row[5], row[6] = memory.vx[link], memory.vy[link], memory.rri_ms[link]
         row[7], row[8] = state.scratch.vectors[0, index], state.ues[sender]["weight"]
         row[9] = memory.shared[link] if memory.shared.size else 0
+        row[10] = slot - memory.heard[link]
     return count
