@@ -15,6 +15,7 @@ from .mac.selector import Candidates, Request, ResourceSelector
 from .mac.semi_persistent import SemiPersistentMac
 from .mac.settings import MacSettings
 from .medium.settings import AgeCost, MediumSettings, MetricSettings
+from .metrics.distribution import Distribution
 from .metrics.result import Metrics, Result
 from .node.node import Node
 from .node.stack import Stack
@@ -45,6 +46,7 @@ __all__ = [
     "Channel",
     "Comparison",
     "Decision",
+    "Distribution",
     "ErrorModel",
     "Estimate",
     "InputFileError",

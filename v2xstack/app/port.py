@@ -78,6 +78,10 @@ class Port:
         self._phy.set_timer(slots, functools.partial(self._call, timer, action))
         return timer
 
+    def record(self, /, **values: float | None) -> None:
+        """As `Simulation.record`."""
+        self._phy.record(**values)
+
     def _call(self, timer: Timer, action: Callable[[], object]) -> None:
         if timer.is_pending:
             timer.cancel()

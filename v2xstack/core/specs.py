@@ -159,6 +159,7 @@ def build(base: type[AnyModel], given: Any) -> AnyModel:
     return Spec.of(base.kind, given).build(base)
 
 
+COPYING_A_MODEL = -1  # a key in the memo of a deep copy, which is the id of nothing
 _IMMUTABLE = frozenset({type(None), bool, int, float, str})
 
 
@@ -167,7 +168,11 @@ def copy_of(template: AnyModel) -> AnyModel:
         state = None if hasattr(template, "__deepcopy__") else template.__getstate__() or {}
         is_flat = type(state) is dict and _IMMUTABLE.issuperset(map(type, state.values()))
         kind: Any = type(template)
-        return copy.copy(template) if is_flat and _is_copied_by_state(kind) else copy.deepcopy(template)
+        return (
+            copy.copy(template)
+            if is_flat and _is_copied_by_state(kind)
+            else copy.deepcopy(template, {COPYING_A_MODEL: True})
+        )
     except Exception as error:
         raise PluginError(f"{title_of(template)} cannot be copied for each vehicle: {error!r}") from error
 

@@ -25,7 +25,6 @@ from v2xstack.experiments.plan import Job
 from v2xstack.simulation.scenario import Scenario
 
 Outcome = dict[str, Any]  # has "result", or "error" and "traceback"; and "warnings", if there were any
-TIME_SERIES = ("to_s", "aoi_ms", "peak_aoi_ms", "tracking_error_m", "pdr", "mean_rri_ms", "cbr", "received", "attempts")
 _BYTES_IN_FLIGHT = 2**28
 _PROGRAM = uuid.uuid4().hex
 
@@ -44,8 +43,7 @@ def _run(scenario: Scenario, trace: str | None) -> Outcome:
             traced = {"trace": Path(folder, trace).read_bytes()} if trace else {}
     except (Exception, SystemExit) as error:
         return _failed(error)
-    summary = {key: value for key, value in result.to_dict().items() if key not in ("settings", "format_version")}
-    summary["over_time"] = {name: [row[name] for row in result.over_time] for name in TIME_SERIES}
+    summary = {key: value for key, value in result.to_record().items() if key not in ("settings", "format_version")}
     return {"result": summary, **traced}
 
 

@@ -152,6 +152,10 @@ class Observation:
             for name, value in fields.items():
                 logged["policy_" + name] = plain(value)
 
+    def record(self, /, **values: float | None) -> None:
+        """As `Simulation.record`."""
+        self._phy.record(**values)
+
     def _current(self) -> Phy:
         if self._phy.slot != self._slot or not self._phy.is_present:
             raise StaleObservationError

@@ -79,6 +79,10 @@ class Request(KeywordFields, _Request):
         """As a policy sees them, with what they share."""
         return self.sensing.neighbours()
 
+    def record(self, /, **values: float | None) -> None:
+        """As `Simulation.record`."""
+        self.sensing.record(**values)
+
     def mean_power_mw(self, period_ms: int | None = None) -> tuple[Array, Array]:
         """Each candidate's mean sensed power over its past occurrences, and the rows that missed one.
 

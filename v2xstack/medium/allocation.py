@@ -8,11 +8,12 @@ from v2xstack.core.arrays import Array, from_db, grown
 from v2xstack.core.streams import stream_key
 from v2xstack.medium.air.formats import Formats
 from v2xstack.medium.air.power import SUMS
+from v2xstack.medium.binning import EXACT_SLOTS, EXACT_WATCHED_AGE_MS, NEVER_COARSE, bins_below
 from v2xstack.medium.links import topology
 from v2xstack.medium.settings import GRACE_MS, MetricSettings
 from v2xstack.medium.state import (
     CLOCK,
-    EDGE_COPIES,
+    DISTANCE_COLUMNS,
     GRANT,
     NEIGHBOUR_MEMORY_MS,
     SCI,
@@ -25,7 +26,7 @@ from v2xstack.medium.state import (
     Scratch,
     State,
 )
-from v2xstack.medium.vectors.operations import CACHE_LINE_BYTES, VECTOR_SIZE, aligned
+from v2xstack.medium.vectors.operations import VECTOR_SIZE, aligned
 from v2xstack.radio.settings import PhySettings
 
 MAX_RRI_MS = 1000
@@ -46,27 +47,32 @@ def empty_state(phy: PhySettings, formats: Formats, metrics: MetricSettings, fad
         np.zeros((0, 0), np.int32),
     )
     by_ue = np.zeros(0, UE), np.zeros((4, 0), np.float32), np.zeros(0, np.int32), np.zeros(0, SENDER)
-    counters = _no_counters(metrics.bin_count + 1)
+    counters = _no_counters(metrics.bin_count + 1, bins_below(EXACT_SLOTS, NEVER_COARSE) * metrics.distributions)
     return State(_constants(phy, metrics, seed), np.zeros(1, CLOCK), *by_ue, links, memory, air, counters, scratch(air))
 
 
-def _no_counters(bins: int) -> Counters:
+def _no_counters(distance_bins: int, histogram_bins: int) -> Counters:
     return Counters(
-        np.zeros(0, TOTALS),
-        np.zeros(0, np.int32),
-        np.zeros((4, 0)),
-        np.zeros(MAX_RRI_MS + 1, np.int64),
-        aligned((bins, CACHE_LINE_BYTES // 8), np.int64),
-        np.zeros(0, np.int64),
-        np.zeros((0, 2)),
-        np.zeros((0, 0)),
+        members=np.zeros((1, 2, 0), np.int32),
+        totals=np.zeros((1, 0), TOTALS),
+        heard=np.zeros((1, 0), np.int32),
+        busy_cells=np.zeros(0, np.int32),
+        local=np.zeros((4, 0)),
+        rri_slots=np.zeros((1, MAX_RRI_MS + 1), np.int64),
+        by_distance=aligned((1, distance_bins, DISTANCE_COLUMNS), np.int64),
+        histograms=np.zeros((1, 3, histogram_bins), np.int64),
+        age_edges=np.zeros((0, 2)),
+        watched_age_edges=np.zeros((0, 0, 2)),
+        cost_integrals=np.zeros((0, 0)),
     )
 
 
 def new_flow(state: State) -> State:
     """Another flow on the same links, of which nobody has sent or heard anything."""
     links, memory = topology.carry_flow(state.links, np.full(state.links.receiver.size, topology.NEW, np.int32), {})
-    counters = with_ages(_no_counters(len(state.counters.by_distance)), len(state.counters.weighted_edges))
+    like = state.counters
+    counters = with_watches(_no_counters(like.by_distance.shape[1], like.histograms.shape[2]), len(like.totals))
+    counters = with_ages(counters, len(like.age_edges), state.constants.slots_per_ms)
     flow = state._replace(links=links, memory=memory, senders=np.zeros(0, SENDER), counters=counters)
     return flow._replace(**flow_with_ues(flow, state.ues.size))
 
@@ -90,19 +96,29 @@ def flow_with_ues(state: State, size: int) -> dict[str, Any]:
     return {
         "senders": grown(state.senders, size),
         "counters": sums._replace(
-            totals=grown(sums.totals, size),
+            members=_widened(sums.members, size),
+            totals=grown(sums.totals, size, axis=1),
+            heard=_widened(sums.heard, size),
             busy_cells=_widened(sums.busy_cells, size),
             local=_widened(sums.local, size),
         ),
     }
 
 
-def with_ages(sums: Counters, age_slots: int) -> Counters:
+def with_ages(sums: Counters, age_slots: int, slots_per_ms: int) -> Counters:
     """With room for ages below this."""
+    watched_bins = bins_below(EXACT_WATCHED_AGE_MS * slots_per_ms, age_slots)
     return sums._replace(
-        plain_edges=grown(sums.plain_edges, age_slots * EDGE_COPIES),
-        weighted_edges=grown(sums.weighted_edges, age_slots),
+        age_edges=grown(sums.age_edges, age_slots),
+        watched_age_edges=grown(sums.watched_age_edges, watched_bins, axis=1),
     )
+
+
+def with_watches(sums: Counters, count: int) -> Counters:
+    """With this many, the run's own included."""
+    by_watch = ("members", "totals", "heard", "rri_slots", "by_distance", "histograms")
+    longer = {name: grown(getattr(sums, name), count) for name in by_watch}
+    return sums._replace(**longer, watched_age_edges=grown(sums.watched_age_edges, count - 1))
 
 
 def _silence(slots: int, subchannels: int, ues: int) -> tuple[Array, Array, Array]:

@@ -66,7 +66,7 @@ def measure_row(box: Any, ue: int) -> None:
 def open_counters(box: Any, is_fresh: bool, first_ue: int, stop_ue: int, pair_gain: Array) -> int:
     if is_fresh:
         sums = box.content.counters
-        sums.totals.view(np.float64)[:], sums.busy_cells[:], sums.local[:] = 0, 0, 0
+        sums.totals.reshape(-1).view(np.float64)[:], sums.heard[:], sums.busy_cells[:], sums.local[:] = 0, 0, 0, 0
     return opening.open_counters(box.content, first_ue, stop_ue, pair_gain)
 
 

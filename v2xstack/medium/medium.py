@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from v2xstack.core.arrays import Array
+from v2xstack.core.errors import SettingError
 from v2xstack.medium import allocation, footprint
 from v2xstack.medium.air.formats import Format, Formats
 from v2xstack.medium.air.grants import Grant, GrantTable
@@ -13,7 +14,7 @@ from v2xstack.medium.links.propagation import Propagation
 from v2xstack.medium.network import Network
 from v2xstack.medium.readings import Readings
 from v2xstack.medium.receivers.shared import SharedValues
-from v2xstack.medium.running_sums import RunningSums
+from v2xstack.medium.running_sums import RunningSums, Watch
 from v2xstack.medium.settings import AgeCost, MediumSettings, MetricSettings
 from v2xstack.medium.state import NEIGHBOUR_MEMORY_MS
 from v2xstack.medium.statistics.closing import add_local_ages
@@ -51,6 +52,7 @@ class Medium(Readings):
         self.settings, self.metrics, self.grants = settings, metrics, GrantTable()
         self.network = Network(self, self.grants, self._propagation, settings, max(metrics.range_m, metrics.bins_end_m))
         self.flow_named, self.sums = {BSM_FLOW: self.flows[0]}, {BSM_FLOW: RunningSums(self, self.flows[0])}
+        self.watches: dict[str, Watch] = {}
         self.longest_period_ms = 0  # that any SCI has announced
         self._costs: list[AgeCost] = []
         self._wait_slots = _USUAL_WAIT_MS * phy.slots_per_ms
@@ -79,12 +81,25 @@ class Medium(Readings):
     def flow(self, name: str) -> Flow:
         """It is made when it is first named."""
         if name not in self.flow_named:
+            if name in self.watches:
+                raise SettingError(f"the flow {name!r} needs another name: a watch has that one")
             self.network.admit_more(flows=1)
             self.flow_named[name] = flow = Flow(name, len(self.flows), allocation.new_flow(self.state))
             self.flows.append(flow)
             self.change_flow(flow)
             self.sums[name] = RunningSums(self, flow, self.sums[BSM_FLOW])
         return self.flow_named[name]
+
+    def watch(self, name: str, watch: Watch) -> None:
+        """Measure these pairs too, from the next update on."""
+        if name in self.watches or name in self.flow_named:
+            raise SettingError(
+                f"name = {name!r}: a {'watch' if name in self.watches else 'flow'} has that name already"
+            )
+        self.watches[name] = watch
+        for flow in self.flows:
+            self.change_flow(flow, counters=allocation.with_watches(flow.state.counters, 1 + len(self.watches)))
+            self.sums[flow.name].add_watch(watch)
 
     def enrol(self, ue: int, flow: Flow) -> None:
         """Make a UE a sender of a flow. Its links count from now on."""
@@ -238,8 +253,9 @@ class Medium(Readings):
 
     def _make_room_for_ages(self, flow: Flow, oldest: int) -> None:
         needed = max(oldest, self._wait_slots) + 101 * self.phy.slots_per_ms
-        if needed > len(flow.state.counters.weighted_edges):
-            self.change_flow(flow, counters=allocation.with_ages(flow.state.counters, needed + needed // 4))
+        if needed > len(flow.state.counters.age_edges):
+            counters = allocation.with_ages(flow.state.counters, needed + needed // 4, self.phy.slots_per_ms)
+            self.change_flow(flow, counters=counters)
 
     def _tabulate_costs(self) -> None:
         """Up to the age of a BSM that waited, was remembered, and then lasted an update at either end."""

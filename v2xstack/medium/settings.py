@@ -67,6 +67,7 @@ class MetricSettings:
     )
     dead_reckoning: bool = setting(False, "Tracking error carries the BSM forward at its velocity")
     age_scale_ms: float = setting(200.0, "Unit of age, or limit, of the age cost metrics", minimum=10)
+    distributions: bool = setting(True, "Keep the distributions of ages and delays, and their means by distance")
 
     def __attrs_post_init__(self) -> None:
         if (count := self._bins_up_to(self.max_distance_m)) > MAX_DISTANCE_BINS:

@@ -30,6 +30,16 @@ REMEMBERED = 32  # heard recently enough to become a neighbour
 # Rows of Counters.local. The age is twice its integral, which keeps it whole.
 LOCAL_AGE, LOCAL_COUNT, LOCAL_COST, LOCAL_WEIGHT = range(4)
 
+# The columns of Counters.by_distance after those of the outcomes. Ages are of the links in range alone.
+PAIR_SLOTS, TWICE_AGE_AREA, DELIVERIES, LATENCY_SLOTS = range(8, 12)
+DISTANCE_COLUMNS = 16  # two cache lines
+
+# Rows of Counters.histograms. The first bin of the last two takes the receptions that follow no other.
+LATENCIES, PEAK_AGES, GAPS = range(3)
+
+# Rows of Counters.members.
+SENDS, RECEIVES = range(2)
+
 # Rows of Scratch.vectors.
 SUM, FADED, REQUIRED = range(3)
 
@@ -37,7 +47,6 @@ NEIGHBOUR_MEMORY_MS = 5000
 NO_SLOT = -1
 LONG_AGO = -(2**30)
 HARQ_PROCESSES = 32  # bits in LinkTable.delivered
-EDGE_COPIES = 4
 QUANTILES = 8192  # entries in a table that a hash draws from
 
 
@@ -79,12 +88,14 @@ SCI = _record(
     i2="period_ms",
     i1="subchannel width priority next_gap next_subchannel after_gap after_subchannel",
 )
-# Sums over one update, per UE. All are about the UE's own packets, but for the cells that it sensed.
+# Sums over one update, per UE. All are about the UE's own packets, but for those that it heard and the cells that it
+# sensed. `energy` is in mW times slots. The fields from FIRST_SENDER_TOTAL on do not depend on who receives.
 TOTALS = _record(
     f8="half_duplex too_weak interference received dropped pair_slots age_area error_area deliveries "
-    "peak_age latency gaps gap_slots packets_sent packets_dropped transmissions busy_cells sensed_cells "
-    "rri_area rri_slots present_slots silent_slots"
+    "peak_age latency gaps gap_slots silent_slots packets_heard present_slots "
+    "packets_sent packets_dropped transmissions energy busy_cells sensed_cells rri_area rri_slots"
 )
+FIRST_SENDER_TOTAL = (TOTALS.names or ()).index("packets_sent")
 
 
 class Constants(NamedTuple):
@@ -159,15 +170,18 @@ class Air(NamedTuple):
 
 
 class Counters(NamedTuple):
-    """What is being measured."""
+    """What is being measured. A *watch* is a set of pairs; the first has all."""
 
-    totals: Array  # TOTALS, (UEs,)
+    members: Array  # (watch, SENDS or RECEIVES, UE); not read for the first
+    totals: Array  # TOTALS, (watch, UE)
+    heard: Array  # (watch, UE): packets delivered to it
     busy_cells: Array  # (UEs,)
     local: Array  # (4, UEs): sums over each UE's neighbours
-    rri_slots: Array  # time spent at each RRI in ms
-    by_distance: Array  # (bin, outcome), in rows of a cache line; a spare bin takes what is not counted
-    plain_edges: Array  # (age in slots * EDGE_COPIES,): +1 where a ramp starts and -1 where it ends, at weight 1
-    weighted_edges: Array  # (age in slots, unweighted and weighted): the same for other senders
+    rri_slots: Array  # (watch, RRI in ms): time spent at it
+    by_distance: Array  # (watch, bin, DISTANCE_COLUMNS); a spare bin takes what is not counted
+    histograms: Array  # (watch, 3, bin), with no bins unless `metrics.distributions`
+    age_edges: Array  # (age in slots, unweighted and weighted): +1 where a ramp starts and -1 where it ends
+    watched_age_edges: Array  # (watch - 1, bin, 2): the same for the other watches
     cost_integrals: Array  # (cost, age in slots)
 
 

@@ -1,17 +1,19 @@
 """The definition of each metric in terms of the medium's sums."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from v2xstack.core.arrays import Array
+from v2xstack.medium.binning import EXACT_SLOTS, bin_limits, bins_below
 from v2xstack.medium.settings import OUTCOMES, AgeCost, CostShape, MetricSettings
 
 Row = dict[str, Any]
+RANGE_PDR = 0.9
 _UNSETTLED_SHARE = 0.1
-_RECEIVED = OUTCOMES.index("received")
 _LOSSES = [outcome for outcome in OUTCOMES if outcome != "received"]
 
 
@@ -43,27 +45,49 @@ def pooled_metrics(sums: Mapping[str, float], slot_ms: float) -> Row:
         "attempts": round(attempts),
         "received": round(sums["received"]),
         **{f"lost_{cause}": round(sums[cause]) for cause in _LOSSES},
+        # A result of 0.1.1 has neither sum.
+        "packets_heard": round(sums["packets_heard"]) if "packets_heard" in sums else None,
+        "energy_mj": sums["energy"] * slot_ms / 1000 if "energy" in sums else None,
     }
 
 
-def age_metrics(age_edges: Array, slot_ms: float, scale_ms: float) -> Row:
+class Ages(NamedTuple):
+    """The bins of age in which any time was spent, in slots."""
+
+    starts: Array
+    widths: Array
+    time: Array
+    weighted_time: Array
+
+    @classmethod
+    def of(cls, edges: Array, limits: Array) -> "Ages":
+        widths = np.diff(limits)
+        time, weighted_time = np.cumsum(edges, axis=0).T * widths
+        used = np.flatnonzero(time > 0.5)
+        return cls(limits[used], widths[used], time[used], weighted_time[used])
+
+    def counts(self) -> Array:
+        """The time in the bins of a distribution, none of which is narrower than these."""
+        limits = bin_limits(EXACT_SLOTS, bins_below(EXACT_SLOTS, int(self.starts.max(initial=0)) + 1))
+        return np.bincount(np.searchsorted(limits, self.starts, side="right") - 1, self.time).round()
+
+
+def age_metrics(ages: Ages, slot_ms: float, scale_ms: float) -> Row:
     """Percentiles and costs of the age. Percentiles count all pairs alike; costs weigh them by sender."""
-    time_at_age, weighted = np.cumsum(age_edges, axis=0).T
-    ages = np.flatnonzero(time_at_age > 0.5)
-    time_at_age, weighted = time_at_age[ages], weighted[ages]
+    ends, below = ages.starts + ages.widths, np.cumsum(ages.time)
 
     def percentile_ms(share: float) -> float | None:
-        if not ages.size:
+        if not ends.size:
             return None
-        below = np.cumsum(time_at_age)
         index = np.searchsorted(below, share * below[-1])
-        return float((ages[index] + 1 - (below[index] - share * below[-1]) / time_at_age[index]) * slot_ms)
+        excess = (below[index] - share * below[-1]) / ages.time[index]
+        return float((ends[index] - excess * ages.widths[index]) * slot_ms)
 
     def mean_cost(shape: CostShape, unit_ms: float = scale_ms) -> float | None:
         integral_ms = AgeCost(shape, unit_ms).integral_ms
         with np.errstate(over="ignore", invalid="ignore"):
-            costs = (integral_ms((ages + 1) * slot_ms) - integral_ms(ages * slot_ms)) / slot_ms
-            return ratio((weighted * costs).sum(), weighted.sum())
+            costs = (integral_ms(ends * slot_ms) - integral_ms(ages.starts * slot_ms)) / (ages.widths * slot_ms)
+            return ratio((ages.weighted_time * costs).sum(), ages.weighted_time.sum())
 
     seconds = mean_cost("linear", 1000.0)
     return {
@@ -76,11 +100,10 @@ def age_metrics(age_edges: Array, slot_ms: float, scale_ms: float) -> Row:
     }
 
 
-def is_settled(age_edges: Array, observed_slots: int) -> bool | None:
+def is_settled(ages: Ages, observed_slots: int) -> bool | None:
     """False if the mean age owes much to silences as long as half the run: a longer run would show longer ones."""
-    time_at_age = np.cumsum(age_edges[:, 0])
-    area = time_at_age * (np.arange(time_at_age.size) + 0.5)
-    share = ratio(area[observed_slots // 2 :].sum(), area.sum())
+    area = ages.time * (ages.starts + ages.widths / 2)
+    share = ratio(area[ages.starts >= observed_slots // 2].sum(), area.sum())
     return None if share is None else share <= _UNSETTLED_SHARE
 
 
@@ -89,18 +112,41 @@ def fairness(values: Sequence[float]) -> float | None:
     return ratio(sum(values) ** 2, len(values) * sum(value**2 for value in values))
 
 
-def distance_rows(by_distance: Array, settings: MetricSettings) -> list[Row]:
-    return [
-        {
+def distance_rows(by_distance: Sequence[Mapping[str, int]], settings: MetricSettings, slot_ms: float) -> list[Row]:
+    rows = []
+    for index, sums in enumerate(by_distance[: settings.bin_count]):
+        total = sum(sums[outcome] for outcome in OUTCOMES)
+        row = {
             "from_m": index * settings.bin_m,
             "to_m": min((index + 1) * settings.bin_m, settings.bins_end_m),
-            "received": counts[_RECEIVED],
-            "total": sum(counts),
-            "pdr": ratio(counts[_RECEIVED], sum(counts)),
-            **{f"lost_{cause}": counts[OUTCOMES.index(cause)] for cause in _LOSSES},
+            "received": sums["received"],
+            "total": total,
+            "pdr": ratio(sums["received"], total),
+            **{f"lost_{cause}": sums[cause] for cause in _LOSSES},
         }
-        for index, counts in enumerate(by_distance[: settings.bin_count, : len(OUTCOMES)].tolist())
-    ]
+        if settings.distributions:
+            row |= {
+                "aoi_ms": ratio(sums["twice_age_area"] / 2 * slot_ms, sums["pair_slots"]),
+                "pair_time_s": sums["pair_slots"] * slot_ms / 1000,
+                "latency_ms": ratio(sums["latency"] * slot_ms, sums["deliveries"]),
+                "deliveries": sums["deliveries"],
+            }
+        rows.append(row)
+    return rows
+
+
+def range_at_pdr(rows: Sequence[Mapping[str, Any]], level: float = RANGE_PDR) -> float | None:
+    """Where the line through the middles of the bins first falls below a PDR; None if it never does.
+
+    If the nearest bin with any packet is below it already, that is 0 for the first bin, and unknown for a later one.
+    """
+    curve = [((row["from_m"] + row["to_m"]) / 2, row["pdr"]) for row in rows if row["pdr"] is not None]
+    if curve and curve[0][1] < level:
+        return None if rows[0]["pdr"] is None else 0.0
+    for (near_m, near), (far_m, far) in itertools.pairwise(curve):
+        if far < level:
+            return float(near_m + (far_m - near_m) * (near - level) / (near - far))
+    return None
 
 
 def rri_rows(rri_slots: Array) -> list[Row]:

@@ -9,6 +9,7 @@ import attrs
 from v2xstack.core import specs
 from v2xstack.core.arrays import Array
 from v2xstack.core.events import EventHub, NodeId
+from v2xstack.core.recorder import Recorder
 from v2xstack.core.scheduler import Scheduler
 from v2xstack.medium.medium import Medium
 from v2xstack.phy.receiver import Receiver
@@ -35,6 +36,7 @@ class Context:
     scheduler: Scheduler
     medium: Medium
     events: EventHub
+    recorder: Recorder
     # The medium counts positions from here, so that map coordinates keep their precision.
     origin_m: tuple[float, float] = (0.0, 0.0)
     node_count: int = 0

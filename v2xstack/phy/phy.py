@@ -104,6 +104,10 @@ class Phy(Transmitter):
             self._streams[purpose] = stream(self._context.seed, purpose, self._ue.node)
         return self._streams[purpose]
 
+    def record(self, /, **values: float | None) -> None:
+        """As `Simulation.record`."""
+        self._ue.record(values)
+
     def where(self) -> str:
         """The node and the time, for an error."""
         return self._context.where(self._ue.node)

@@ -57,6 +57,10 @@ class Sensing:
         """The share of monitored (slot, subchannel) cells of the last 100 ms that were busy."""
         return self._medium.busy_share(self._index(), self.window_ms, self._medium.pool.logical_period(CBR_MS))
 
+    def record(self, /, **values: float | None) -> None:
+        """As `Simulation.record`."""
+        self._radio.record(values)
+
     def neighbours(self, radius_m: float | None = None) -> Neighbours:
         """As `Observation.neighbours`, or within a radius."""
         self._index()

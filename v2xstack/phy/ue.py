@@ -1,5 +1,6 @@
 """A radio's place in the medium."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from v2xstack.core import specs
@@ -84,6 +85,9 @@ class Ue:
         self.power_dbm = power_dbm
         if self.index != ABSENT:
             self._context.medium.set_radio(self.index, from_db(power_dbm), self.setup.self_gain)
+
+    def record(self, values: Mapping[str, float | None]) -> None:
+        self._context.recorder.add(values)
 
     def position_m(self) -> tuple[float, float]:
         (x_m, y_m), origin_m = self._context.medium.position_m(self.present_index()), self._context.origin_m

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
 from v2xstack.core import specs
 from v2xstack.core.errors import SettingError, V2xError
@@ -13,12 +14,14 @@ from v2xstack.core.files import PathLike
 from v2xstack.core.memory import require_memory
 from v2xstack.core.notes import notes_of
 from v2xstack.core.progress import progress_function
+from v2xstack.core.recorder import Recorder
 from v2xstack.core.scheduler import Scheduler
 from v2xstack.core.sections import as_section
 from v2xstack.core.settings import convert
 from v2xstack.medium.medium import Medium
+from v2xstack.medium.running_sums import Watch
 from v2xstack.medium.settings import MediumSettings, MetricSettings
-from v2xstack.metrics.result import Metrics, Result, versions
+from v2xstack.metrics.result import Metrics, Result, taken_names, versions
 from v2xstack.metrics.summary import Meter, summarise
 from v2xstack.node.equipment import Equipment, warn_if_held, warn_of_idle_priorities
 from v2xstack.node.forgotten import warn_of_forgotten_packets
@@ -71,7 +74,9 @@ class Simulation:
             self.seed,
         )
         self._originals = [Original(channel), Original(self._error_model)]
-        self._context = Context(self.seed, self.scheduler, self._medium, EventHub(self.scheduler))
+        self._context = Context(
+            self.seed, self.scheduler, self._medium, EventHub(self.scheduler), Recorder(taken_names())
+        )
         self._reporter = Reporter(self._context)
         self._world = World(self._context, self._channel, self._reporter.report_ranges)
         self._slot_us = self._medium.phy.slot_us
@@ -80,6 +85,17 @@ class Simulation:
         self._warmup_slot = None if warmup_s is None else self._slot_at("warmup_s", warmup_s)
         self._is_running = False
         self._vetted: set[Equipment] = set()
+        self._watches: dict[str, dict[str, list[NodeId] | None]] = {}
+        self._last_result: Result | None = None
+
+    def __repr__(self) -> str:
+        return f"Simulation(seed={self.seed})"
+
+    def __deepcopy__(self, memo: dict[Any, Any]) -> "Simulation":
+        """The copies of a plugin that holds a simulation, to `record` in it, all hold the same."""
+        if specs.COPYING_A_MODEL not in memo:
+            raise TypeError("a simulation cannot be copied; build another with the same seed")
+        return self
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _FIXED_AT_THE_START:
@@ -115,6 +131,36 @@ class Simulation:
         if slot < self._medium.slot:
             raise SettingError(f"at_s = {at_s}: the simulation is already at {self.now_s} s")
         self.scheduler.schedule(slot * self._slot_us - self.scheduler.now_us, action)
+
+    def watch(
+        self,
+        name: str,
+        *,
+        senders: Iterable[Node | NodeId] | None = None,
+        receivers: Iterable[Node | NodeId] | None = None,
+    ) -> None:
+        """Measure the links from these senders to these receivers on their own, as `result.watched[name]`.
+
+        None is everyone. Pairs count while they are in range, and from the next update of the positions on.
+        """
+        if not (isinstance(name, str) and name and name.isprintable() and "." not in name):
+            raise SettingError(f"name = {name!r}: a watch is named by printable text without a full stop")
+        ends = {"senders": self._ids(senders), "receivers": self._ids(receivers)}
+        place_of = {str(node.id): place for place, node in enumerate(self._world.nodes)}
+        places = (
+            None if ids is None else np.array([place_of[str(each)] for each in ids], int) for ids in ends.values()
+        )
+        self._medium.watch(name, Watch(*places))
+        self._watches[name] = ends
+
+    def record(self, /, **values: float | None) -> None:
+        """Add a value to each of these metrics of your own. `result.recorded` has each one's mean.
+
+        Values count whenever they are given: in the warm-up too, and after `run` for the result that it returned.
+        """
+        self._context.recorder.add(values)
+        if self._last_result is not None:
+            self._pass_on_records(self._last_result)
 
     def subscribe(
         self,
@@ -196,7 +242,9 @@ class Simulation:
         timing = {"duration_s": self.now_s, "warmup_s": warmup_slot * self._slot_us / 1e6}
         result = summarise(self._medium, warmup_slot, fleet.rows(), vehicles, self._settings(fleet) | timing)
         models = [*(each.mobility for each in self._world.fleets), self._error_model]
-        return attrs.evolve(result, notes=notes_of(models))
+        self._last_result = attrs.evolve(result, notes=notes_of(models))
+        self._pass_on_records(self._last_result)
+        return self._last_result
 
     def advance(self, until_s: float, *, progress: Callable[[float], object] | bool | None = None) -> None:
         """As `run`, without working out a result."""
@@ -219,7 +267,7 @@ class Simulation:
         for original in (*self._originals, *(fleet.original for fleet in self._world.fleets)):
             original.resume()
         first_counted = self._statistics_start(until_slot)
-        self._is_running, self._context.events.horizon_s = True, until_s
+        self._is_running, self._context.events.horizon_s, self._last_result = True, until_s, None
         while medium.slot < until_slot:
             if medium.slot == self._update_end_slot:
                 if medium.slot == first_counted or (self._warmup_slot is None and medium.slot > first_counted):
@@ -259,7 +307,12 @@ class Simulation:
             "mobility": [specs.describe(fleet.mobility) for fleet in self._world.fleets],
             "stacks": fleet.stacks(),
             **({"changes": changes} if changes else {}),
+            **({"watches": specs.plain(self._watches)} if self._watches else {}),
         }
+
+    def _pass_on_records(self, result: Result) -> None:
+        result.recordings.update(self._context.recorder.statistics())
+        result.recorded.update({name: each["mean"] for name, each in result.recordings.items()})
 
     def _run_events(self, stop_slot: int) -> None:
         """Alternate between compiled slots and events. An event runs before the slot that it starts."""
@@ -287,7 +340,7 @@ class Simulation:
             return None
         ids = [node.id if isinstance(node, Node) else node for node in several(nodes)]
         for unknown in {str(node_id) for node_id in ids} - {str(node.id) for node in self._world.nodes}:
-            raise SettingError(f"there is no node {unknown!r} to listen to")
+            raise SettingError(f"there is no node {unknown!r} to listen to or watch")
         return ids
 
     def _statistics_start(self, until_slot: int) -> int:

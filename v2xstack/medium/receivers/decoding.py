@@ -35,9 +35,10 @@ def decode(state: State, grant: Any, row: Row) -> None:
     """The outcome on each link of the sender's row, into `Scratch.outcomes`."""
     links = state.links
     begin, end, outcomes = row.begin, row.begin + row.size, state.scratch.outcomes[: row.size]
-    totals = state.counters.totals[grant["ue"]]
+    totals = state.counters.totals[0, grant["ue"]]
     if state.is_measured[grant["ue"]]:
         totals["transmissions"] += 1.0
+        totals["energy"] += grant["power_mw"]
         totals["packets_sent"] += grant["copy"] == 0
     if state.air.required_sinr.shape[2] > 1:
         _draw_required_sinr(state, grant, row.receivers[: row.size])
@@ -57,7 +58,7 @@ def prefetch_for(state: State, grant: Any) -> None:
     prefetch_links(row)
     prefetch_row(row, state.links.tally)
     prefetch_row(row, state.links.flags)
-    prefetch(state.counters.totals, grant["ue"])
+    prefetch(state.counters.totals[0], grant["ue"])
     prefetch(state.senders, grant["ue"])
     for ue in range(grant["ue"] - _NEAR_UES, grant["ue"] + _NEAR_UES + 1, VECTOR_SIZE):
         prefetch(power.planes_mw[0], ue)

@@ -11,30 +11,10 @@ from v2xstack.core.compiling import kernel
 from v2xstack.medium.links.geometry import length_m
 from v2xstack.medium.links.rows import Row, add_at_receivers, append, prefetch_below
 from v2xstack.medium.receivers.knowledge import Belief
-from v2xstack.medium.state import (
-    EDGE_COPIES,
-    IN_RANGE,
-    LOCAL_AGE,
-    LOCAL_COST,
-    LOCAL_WEIGHT,
-    NEIGHBOUR,
-    SILENT,
-    Memory,
-    State,
-)
-from v2xstack.medium.vectors.operations import (
-    VECTOR_SIZE,
-    Vector,
-    any_of,
-    cast,
-    item,
-    item_numbers,
-    load,
-    spread,
-    where,
-)
+from v2xstack.medium.state import IN_RANGE, LOCAL_AGE, LOCAL_COST, LOCAL_WEIGHT, NEIGHBOUR, SILENT, Memory, State
+from v2xstack.medium.vectors.operations import Vector, any_of, cast, item, item_numbers, load, spread, where
 
-f32, f64, i32, u32 = np.float32, np.float64, np.int32, np.uint32
+f32, f64, i32 = np.float32, np.float64, np.int32
 
 
 class Spans(NamedTuple):
@@ -103,30 +83,6 @@ def true_spans(state: State, ue: int, link: int, flags: Vector, span: Vector, no
     dx_m = motion[0, ue] - known.x + motion[2, ue] * driven_s - known.vx * reckoned_s
     dy_m = motion[1, ue] - known.y + motion[3, ue] * driven_s - known.vy * reckoned_s
     return Spans(span, age, twice_area(age, span), length_m(dx_m, dy_m, constants.ring_m) * cast(span, f32))
-
-
-@kernel
-def count_ramps(state: State, ue: int, spans: Spans) -> None:
-    """While statistics run, add a block's ramps of age to the spread of ages. Those of no length add nothing."""
-    if not state.clock[0]["is_counting"]:
-        return
-    counters, weight = state.counters, state.ues[ue]["weight"]
-    first_ages, last_ages = spans.age - spans.length, spans.age
-    if weight == 1:
-        # Most links of a sender share an age. In one sum, each addition would wait for the one before.
-        copy = item_numbers() & (EDGE_COPIES - 1)
-        starts, ends = cast(first_ages * EDGE_COPIES + copy, u32), cast(last_ages * EDGE_COPIES + copy, u32)
-        for index in range(VECTOR_SIZE):
-            counters.plain_edges[item(starts, index)] += 1
-            counters.plain_edges[item(ends, index)] -= 1
-        return
-    for index in range(VECTOR_SIZE):
-        start, end = item(first_ages, index), item(last_ages, index)
-        if start != end:
-            counters.weighted_edges[start, 0] += 1.0
-            counters.weighted_edges[start, 1] += weight
-            counters.weighted_edges[end, 0] -= 1.0
-            counters.weighted_edges[end, 1] -= weight
 
 
 @kernel

@@ -208,6 +208,16 @@ def any_of(_mask_kind: _VectorType) -> Plan:
     return types.boolean, lambda _, builder, mask: builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
 
 
+def bits_of(_mask_kind: _VectorType) -> Plan:
+    return types.int64, lambda _, builder, mask: builder.zext(
+        builder.bitcast(mask, ir.IntType(VECTOR_SIZE)), ir.IntType(64)
+    )
+
+
+def lowest_bit(kind: Any) -> Plan:
+    return kind, lambda _, builder, bits: builder.cttz(bits, cgutils.true_bit)
+
+
 def total(kind: _VectorType) -> Plan:
     def emit(_context: Any, builder: Any, values: Any) -> Any:
         while (half := values.type.count // 2) > 0:

@@ -78,6 +78,18 @@ def any_of(mask: Vector) -> bool:
     return bool(mask.any())
 
 
+@native(llvm.bits_of)
+def bits_of(mask: Vector) -> int:
+    """A bit for each item, from the lowest."""
+    return int(mask @ (1 << np.arange(VECTOR_SIZE)))
+
+
+@native(llvm.lowest_bit)
+def lowest_bit(bits: int) -> int:
+    """The number of the lowest bit that is set. There must be one."""
+    return (bits & -bits).bit_length() - 1
+
+
 @native(llvm.total)
 def total(values: Vector) -> Any:
     """Summed by halves, so that rounding is the same on every processor."""
