@@ -179,7 +179,7 @@ def copy_of(template: AnyModel) -> AnyModel:
 
 @functools.lru_cache(maxsize=256)
 def _is_copied_by_state(kind: Any) -> bool:
-    """If so, and its state is flat, a shallow copy is as good as a deep one and takes a third of the time."""
+    """If so, and its state is flat, a shallow copy is as good as a deep one, and is less work."""
     own_ways = ("__copy__", "__getnewargs__", "__getnewargs_ex__", "__iter__")
     is_reduced_plainly = (kind.__reduce__, kind.__reduce_ex__) == (object.__reduce__, object.__reduce_ex__)
     return is_reduced_plainly and not any(hasattr(kind, name) for name in own_ways)

@@ -70,7 +70,7 @@ def candidates(selector: ResourceSelector, request: Request) -> Candidates:
     if not isinstance(answer, Candidates):
         return Candidates(_grid("", answer, request.shape))
     allowed, threshold_dbm, preempted = answer
-    if (  # the usual answer, for which the checks below would take three times as long
+    if (  # the usual answer, which needs none of the checks below
         type(allowed) is np.ndarray
         and (allowed.dtype, allowed.shape, allowed.flags.c_contiguous) == (_BOOLEAN, request.shape, True)
         and type(threshold_dbm) is float

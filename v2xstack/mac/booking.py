@@ -88,7 +88,7 @@ class Bookings:
     ) -> Booking:
         """With a `period_ms`, on the reservation."""
         phy, first, physical = self._phy, resources[0], self._pool.physical
-        if len(resources) == 1 and self._control.is_plain:  # as `_transmit` would, in half the time
+        if len(resources) == 1 and self._control.is_plain:  # as `_transmit` would, in fewer steps
             transmission = phy.transmit(
                 packet, physical(first.slot), first.subchannel, width=width, period_ms=period_ms, count=count,
                 reserves_after=reserves_after,

@@ -81,7 +81,7 @@ class Neighbours(Sequence[Neighbour]):
 
     @functools.cached_property
     def _listed(self) -> list[Neighbour]:
-        """Column by column, which is several times faster than one by one."""
+        """Column by column, so that no Python loop runs over the neighbours."""
         ues, _, x_m, y_m, *_ = columns = self._table.T
         (x_origin_m, y_origin_m), ids = (
             self._context.origin_m,
@@ -91,7 +91,7 @@ class Neighbours(Sequence[Neighbour]):
         rows = zip(ids, self.age_ms.tolist(), *motion, self.rri_ms.tolist(), *columns[7:9].tolist(), strict=True)
         listed: list[Neighbour] = list(map(_neighbour, rows))
         if self._shared:
-            # All who heard one value get the same dict of fields, which is three times as fast as one each.
+            # All who heard one value get the same dict of fields, so that it is made only once.
             collections.deque(map(_set_fields, listed, self._shared_fields()), maxlen=0)
         return listed
 
