@@ -1,5 +1,6 @@
 """A jam forms and clears, which is what an adaptive RRI is for. Draws each policy's RRI and age over time."""
 
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,10 @@ from matplotlib.figure import Figure
 from v2xmodels.mobility import Jam
 from v2xstack import Scenario
 
-road = Jam(density_per_km=60, length_m=3000, closed_s=20, opened_s=90)
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--quick", action="store_true", help="a short road, closed for 10 s")
+length_m, closed_s, opened_s = (600, 10, 20) if parser.parse_args().quick else (3000, 20, 90)
+road = Jam(density_per_km=60, length_m=length_m, closed_s=closed_s, opened_s=opened_s)
 colours = {
     "fixed:50": "#56B4E9",
     "fixed:100": "#999999",

@@ -38,7 +38,7 @@ def cost(env, weights, seed):
     return np.log(-np.mean(rewards[2:]))
 
 
-def train(generations, population=16):
+def train(generations, population):
     road = {"mobility.length_m": 1500, "duration_s": 6}
     envs = [RriEnv(Scenario(road | {"mobility.density_per_km": density}), rris_ms=RRIS_MS) for density in DENSITIES]
     rng, mean, deviation = np.random.default_rng(0), np.array([0.6, 0.0, 0.0]), np.array([0.3, 0.4, 0.2])
@@ -52,10 +52,10 @@ def train(generations, population=16):
 
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--quick", action="store_true", help="two generations and two trials")
-is_quick = parser.parse_args().quick
-axes = {"rri": ["aoi-rri", "fresh-rri", Learned(train(2 if is_quick else 10))], "density_per_km": DENSITIES}
-sweep = run_sweep(Scenario({"seed": 100}), axes, trials=2 if is_quick else 5)
+parser.add_argument("--quick", action="store_true", help="two small generations, and two short trials")
+generations, population, trials, duration_s = (2, 4, 2, 8) if parser.parse_args().quick else (10, 16, 5, 25)
+axes = {"rri": ["aoi-rri", "fresh-rri", Learned(train(generations, population))], "density_per_km": DENSITIES}
+sweep = run_sweep(Scenario({"seed": 100, "duration_s": duration_s}), axes, trials=trials)
 for point in sorted(sweep.points(), key=lambda point: point["density_per_km"]):
     change = sweep.compare("aoi_ms", point, point | {"rri": "aoi-rri"}).change
     print(

@@ -1,9 +1,12 @@
+import gc
 import json
+import os
 import signal
 
 import hypothesis
 import pytest
 
+from v2xmodels.mobility import MobilityFile
 from v2xstack.cli.app import execute
 
 pytest.register_assert_rewrite("oracle_runs")
@@ -14,6 +17,16 @@ hypothesis.settings.load_profile("seeded")
 # A background job ignores Ctrl-C, and the processes that the tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+# What the tests install is used once, so pip need not compile all of it.
+os.environ["PIP_COMPILE"] = "0"
+
+# The libraries and the tests are objects that all stay, so a search for garbage among them is wasted.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
 
 def pytest_make_parametrize_id(val, argname):
     """Bytes stay out of test names: gzip stamps them with the time, and parallel workers must agree on the names."""
@@ -22,7 +35,7 @@ def pytest_make_parametrize_id(val, argname):
 
 def pytest_collection_modifyitems(items):
     """The longest tests come first, so that no worker is left alone with them at the end."""
-    items.sort(key=lambda item: item.path.name != "test_as_a_user.py")
+    items.sort(key=lambda item: item.path.name not in ("test_as_a_user.py", "test_bounds.py"))
 
 
 class Outcome:
@@ -47,6 +60,18 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(stopped.value.code or 0, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Reads text or bytes as a mobility file."""
+
+    def read(content, **options):
+        path = tmp_path / f"roads-{len(list(tmp_path.iterdir()))}.dat"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return MobilityFile(path, **options)
+
+    return read
 
 
 def _words(argument):

@@ -7,7 +7,18 @@ import pytest
 
 from v2xmodels.channels import WinnerB1
 from v2xmodels.mobility import FixedPositions
-from v2xstack import App, Decision, MacSettings, Mobility, Positions, ResourceSelector, RriPolicy, Simulation, Stack
+from v2xstack import (
+    App,
+    Decision,
+    MacSettings,
+    Mobility,
+    Packet,
+    Positions,
+    ResourceSelector,
+    RriPolicy,
+    Simulation,
+    Stack,
+)
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -55,6 +66,21 @@ class Timetable(App):
 
     def interval_ms(self, obs):
         return 1
+
+
+class Relay(App):
+    """Passes on what it has not seen before."""
+
+    copies = 1
+
+    def start(self, port):
+        self.port, self.seen = port, set()
+
+    def receive(self, reception):
+        if reception.payload not in self.seen:
+            self.seen.add(reception.payload)
+            for _ in range(self.copies):
+                self.port.send(Packet(100, delay_budget_ms=20, priority=1, payload=reception.payload))
 
 
 class Scripted(Mobility):

@@ -5,6 +5,7 @@
 
 import collections
 import functools
+import gc
 import random
 import sys
 import tempfile
@@ -225,6 +226,7 @@ def check(seed):
 
 
 if __name__ == "__main__":
+    gc.set_threshold(200_000)  # compiling makes many objects that stay
     first, count, attempts = *map(int, sys.argv[1:]), 0
     for seed in range(first, first + count):
         try:

@@ -15,6 +15,8 @@ import venv
 import pytest
 from helpers import ROOT
 
+from v2xstack.core import compile_cache
+
 pytestmark = pytest.mark.slow
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -23,6 +25,15 @@ def run(*command, cwd, **options):
     done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=500, check=False, **options)
     assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
     return done
+
+
+def borrow_machine_code(cache, but):
+    """All that this environment has compiled but one function. tools/test has checked a run with an empty cache."""
+    ours = compile_cache._folder()
+    (folder := cache / "v2xstack" / ours.name).mkdir(parents=True)
+    for path in ours.glob("*.nb[ic]"):
+        if not path.name.startswith(but):
+            (folder / path.name).symlink_to(path.absolute())
 
 
 def test_a_wheel_and_a_new_plugin_install_and_run(tmp_path):
@@ -45,6 +56,7 @@ def test_a_wheel_and_a_new_plugin_install_and_run(tmp_path):
     run(python, "-m", "pip", "install", "./my-rri", cwd=tmp_path)
     assert "my-rri [v2xstack-rri-my-rri]" in run(command, "plugins", "list", cwd=tmp_path, env=homeless).stdout
 
+    borrow_machine_code(tmp_path / "cache", but="entries.note_decision")
     own_cache = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "NUMBA_CACHE_DIR": ""}
     arguments = ("run", "--rri", "my-rri", "--density", "20", "--json")
     first, second = (run(command, *arguments, cwd=tmp_path, env=own_cache) for _ in range(2))
@@ -72,7 +84,8 @@ def test_a_wheel_and_a_new_plugin_install_and_run(tmp_path):
 
 @pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "scenarios").glob("*.py")))
 def test_every_scenario_script_runs(script, tmp_path):
-    done = run(sys.executable, ROOT / "scenarios" / script, *["--quick"] * (script == "learn_rri.py"), cwd=tmp_path)
+    path = ROOT / "scenarios" / script
+    done = run(sys.executable, path, *["--quick"] * ('"--quick"' in path.read_text()), cwd=tmp_path)
     assert re.search(r"AoI +\d", done.stdout)
     assert "Warning" not in done.stderr
 

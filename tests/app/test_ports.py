@@ -2,20 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import AT_ONCE, Holds, Pinned, Scripted, line, pin, record
+from helpers import AT_ONCE, Holds, Pinned, Relay, Scripted, line, pin, record
 from scripted_apps import Inbox, causes_of, send_at, slots_of
 
 from v2xstack import App, Decision, Mac, Packet, PluginError, RriPolicy, SettingError, Simulation, Stack, V2xError
-
-
-class Relay(App):
-    def start(self, port):
-        self.port, self.seen = port, set()
-
-    def receive(self, reception):
-        if reception.payload not in self.seen:
-            self.seen.add(reception.payload)
-            self.port.send(Packet(100, delay_budget_ms=20, priority=1, payload=reception.payload))
 
 
 def pair(**options):

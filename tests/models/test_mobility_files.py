@@ -39,16 +39,6 @@ $node_(b) set Z_ 0
 """
 
 
-@pytest.fixture
-def load(tmp_path):
-    def read(content, **options):
-        path = tmp_path / f"roads-{len(list(tmp_path.iterdir()))}.dat"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return MobilityFile(path, **options)
-
-    return read
-
-
 def test_the_shared_files_have_their_true_values(cli):
     readme = shared_file("mobility/README.md")
     truths = re.findall(

@@ -29,16 +29,6 @@ CSV = table("time,id,x,y", "{},{},{},{}".format)
 COLUMNS = dict(zip(("time", "id", "x", "y"), map(list, zip(*ROWS, strict=True)), strict=True))
 
 
-@pytest.fixture
-def load(tmp_path):
-    def read(content, **options):
-        path = tmp_path / f"roads-{len(list(tmp_path.iterdir()))}.dat"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return MobilityFile(path, **options)
-
-    return read
-
-
 def assert_has_the_rows(road, start_s=0):
     assert road.place(None) == ["7", "8"]
     assert [road.info()["start_s"], road.info()["end_s"]] == pytest.approx([start_s, start_s + 3], abs=1e-5)

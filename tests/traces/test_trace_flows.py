@@ -5,10 +5,9 @@ import re
 
 import numpy as np
 import pytest
-from helpers import AT_ONCE, ROOT, Holds, Scripted, line, pin
+from helpers import AT_ONCE, ROOT, Holds, Relay, Scripted, line, pin
 
 from v2xstack import (
-    App,
     Decision,
     InputFileError,
     Mac,
@@ -25,15 +24,8 @@ from v2xstack.traces.words import DROPS
 METRICS = ("pdr", "aoi_ms", "peak_aoi_ms", "latency_ms")
 
 
-class Relay(App):
-    def start(self, port):
-        self.port, self.seen = port, set()
-
-    def receive(self, reception):
-        if reception.payload not in self.seen:
-            self.seen.add(reception.payload)
-            for _ in range(2):
-                self.port.send(Packet(100, delay_budget_ms=20, priority=1, payload=reception.payload))
+class RelayTwice(Relay):
+    copies = 2
 
 
 class InSlot(Mac):
@@ -56,7 +48,7 @@ def mixed_simulation(seed, warmup_s):
     rng, sim = np.random.default_rng(seed), Simulation(seed, warmup_s=warmup_s)
     spans = [[(0, 9)], [(0, 0.8), (1.2, 9)]]
     nodes = sim.add_vehicles(Scripted([(70 * i, 0, 120 * (-1) ** i, 0, spans[i == 3]) for i in range(10)]))
-    flows = {"flows": {"warning": Relay()}, "queues": {"warning": "fifo:1"}}
+    flows = {"flows": {"warning": RelayTwice()}, "queues": {"warning": "fifo:1"}}
     Stack("fixed:50", mac={"listen_ms": 0, "transmissions": 2}, receiver="sic", **flows).install(nodes[:4])
     Stack(mac="aloha", receiver="full-duplex", **flows).install(nodes[4:6])
     Stack(mac="tdma", app=None, **flows).install(nodes[6:8])
@@ -142,7 +134,7 @@ def test_a_drop_on_reception_belongs_to_the_slot_of_that_reception(tmp_path, war
     """Vehicle 1 receives at 0.556 s, and gives its radio two packets for one slot."""
     sim, nodes = line([0, 100], warmup_s=warmup_s)
     Stack(mac=InSlot(), app=None).install(nodes[0])
-    Stack(mac=InSlot(), app=None, flows={"warning": Relay()}).install(nodes[1])
+    Stack(mac=InSlot(), app=None, flows={"warning": RelayTwice()}).install(nodes[1])
     sim.schedule(0.55, lambda: nodes[0].send(Packet(100), "warning"))
     trace = traced(sim, tmp_path)
     assert trace.stats(flow="warning")["outcomes"].get("dropped", 0) == dropped
@@ -177,7 +169,7 @@ def test_a_jammer_is_named_and_is_in_no_metric(tmp_path):
 )
 def test_explain_says_why_a_queue_dropped_packets(tmp_path, queue, cause):
     sim, nodes = line([0, 100], warmup_s=0)
-    Stack(mac="tdma", flows={"warning": Relay}, queues={"warning": queue}).install(nodes[1])
+    Stack(mac="tdma", flows={"warning": RelayTwice}, queues={"warning": queue}).install(nodes[1])
     Stack(app=None).install(nodes[0])
     sim.schedule(0.5, lambda: [nodes[1].send(Packet(100), "warning") for _ in range(3)])
     trace, sentence = traced(sim, tmp_path), f"Vehicle 1 dropped 2 packet(s) of the flow warning unsent {cause}"
