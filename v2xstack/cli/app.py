@@ -12,7 +12,7 @@ import typer
 import typer.core
 
 from v2xstack.cli import mobility, options, plugins, run, sweep, trace
-from v2xstack.cli.display import print_plugin_traceback
+from v2xstack.cli.display import WarningPrinter, print_plugin_traceback
 from v2xstack.cli.streams import text_only
 from v2xstack.core.errors import PluginError, V2xError, V2xWarning
 from v2xstack.core.terminal import printable_message
@@ -84,7 +84,7 @@ def execute(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # for ids and ± on a terminal that has only ASCII
     with warnings.catch_warnings():
         warnings.simplefilter("default", V2xWarning)
-        warnings.showwarning = _WarningPrinter()
+        warnings.showwarning = WarningPrinter()
         try:
             try:
                 app(arguments, prog_name="v2xstack")
@@ -101,15 +101,3 @@ def execute(arguments: Sequence[str] | None = None) -> None:
         except OSError as error:
             print(f"error: {printable_message(error)}", file=sys.stderr)
             sys.exit(1)
-
-
-class _WarningPrinter:
-    """Prints each warning once, as one line."""
-
-    def __init__(self) -> None:
-        self._seen: set[str] = set()
-
-    def __call__(self, message: Warning | str, *_where: Any, **_more: Any) -> None:
-        if str(message) not in self._seen:
-            self._seen.add(str(message))
-            print(f"warning: {printable_message(message)}", file=sys.stderr)

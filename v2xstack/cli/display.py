@@ -6,12 +6,13 @@ import os
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from v2xstack.cli.streams import text_only, unfiltered
-from v2xstack.core.terminal import printable
+from v2xstack.core.terminal import printable, printable_message
 
 
 def print_json(values: Any) -> None:
@@ -23,9 +24,29 @@ def print_lines(*lines: object) -> None:
     print(*map(printable, lines), sep="\n")
 
 
+class WarningPrinter:
+    """Prints each warning once, as one line."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def __call__(self, message: Warning | str, *_where: Any, **_more: Any) -> None:
+        if str(message) not in self._seen:
+            self._seen.add(str(message))
+            print(f"warning: {printable_message(message)}", file=sys.stderr)
+
+    def has_said(self, note: str) -> bool:
+        """A note starts with its model's kind, where a warning names the file."""
+        text = printable_message(note.partition(": ")[2])
+        return any(f": {printable_message(seen)}".endswith(f": {text}") for seen in self._seen)
+
+
 def print_notes(notes: Iterable[str]) -> None:
+    """Those that were not printed as warnings."""
+    printer = warnings.showwarning
     for note in notes:
-        print(f"note: {printable(note)}", file=sys.stderr)
+        if not (isinstance(printer, WarningPrinter) and printer.has_said(note)):
+            print(f"note: {printable(note)}", file=sys.stderr)
 
 
 def print_plugin_traceback(error: BaseException) -> None:

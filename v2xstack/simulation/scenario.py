@@ -176,8 +176,14 @@ class Scenario:
         self._equipment = attrs.evolve(equip(stack, self._sections["phy"]), is_vetted=True)
         with Blame(mobility := models["mobility"]):
             duration_s = run.duration_s or float(mobility.span_s() or _DEFAULT_DURATION_S)
+        if duration_s > MAX_DURATION_S:
+            raise SettingError(
+                f"{specs.title_of(mobility)} lasts {duration_s:g} s, and a run at most {MAX_DURATION_S:g} s; "
+                "shorten it, or set duration_s"
+            )
+        with Blame(mobility):
             warmup_s = mobility.suggested_warmup_s(duration_s) if run.warmup_s is None else run.warmup_s
-            if not (0 < duration_s < math.inf and 0 <= (warmup_s or 0) < math.inf):
+            if not (duration_s > 0 and 0 <= (warmup_s or 0) < math.inf):
                 raise ValueError(f"its span of {duration_s} s or warm-up of {warmup_s} s is no length of time")
         if warmup_s is None:
             warmup_s = last_fifth(round(duration_s * 1000), self._sections["medium"].update_ms) / 1000

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from v2xmodels.mobility.limits import MAX_VEHICLES
+from v2xmodels.mobility.limits import MAX_LENGTH_M, MAX_VEHICLES
 from v2xstack import Mobility, Positions, SettingError, setting
 
 _HEADINGS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])  # each is a left turn from the one before
@@ -18,19 +18,19 @@ class UrbanGrid(Mobility):
     density_per_km: float = setting(60.0, "Vehicles per km of street, over all lanes", above=0)
     blocks_x: int = setting(3, "Blocks along x", minimum=1, maximum=1000)
     blocks_y: int = setting(3, "Blocks along y", minimum=1, maximum=1000)
-    block_x_m: float = setting(433.0, "Distance between junctions along x", minimum=50)
-    block_y_m: float = setting(250.0, "Distance between junctions along y", minimum=50)
+    block_x_m: float = setting(433.0, "Distance between junctions along x", minimum=50, maximum=MAX_LENGTH_M)
+    block_y_m: float = setting(250.0, "Distance between junctions along y", minimum=50, maximum=MAX_LENGTH_M)
     lanes_per_direction: int = setting(2, "Lanes in each direction", minimum=1, maximum=4)
     lane_width_m: float = setting(3.5, "Width of a lane", minimum=0, maximum=5)
     speed_mps: float = setting(16.67, "Speed of every vehicle", minimum=0, maximum=100)
     turn_probability: float = setting(0.25, "Chance of each of the two turns at a crossroads", minimum=0, maximum=0.5)
 
     def __attrs_post_init__(self) -> None:
-        if not 1 <= self._count() <= MAX_VEHICLES:
+        if not 0.5 < self._unrounded_count() <= MAX_VEHICLES + 0.5:
             raise SettingError(f"density_per_km = {self.density_per_km:g} must give 1 to {MAX_VEHICLES:,} vehicles")
 
     def place(self, rng: np.random.Generator) -> int:
-        count, blocks = self._count(), np.array([self.blocks_x, self.blocks_y])
+        count, blocks = round(self._unrounded_count()), np.array([self.blocks_x, self.blocks_y])
         along_x_m, along_y_m = self._street_lengths_m()
         is_along_y = rng.random(count) < along_y_m / (along_x_m + along_y_m)
         is_backwards = rng.random(count) < 0.5
@@ -91,5 +91,5 @@ class UrbanGrid(Mobility):
         across_x, across_y = self.blocks_x + 1, self.blocks_y + 1
         return self.blocks_x * self.block_x_m * across_y, self.blocks_y * self.block_y_m * across_x
 
-    def _count(self) -> int:
-        return round(self.density_per_km * sum(self._street_lengths_m()) / 1000)
+    def _unrounded_count(self) -> float:
+        return self.density_per_km * sum(self._street_lengths_m()) / 1000

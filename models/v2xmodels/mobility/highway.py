@@ -5,7 +5,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from v2xmodels.mobility.limits import MAX_VEHICLES
+from v2xmodels.mobility.limits import MAX_LENGTH_M, MAX_VEHICLES
 from v2xstack import Mobility, Positions, SettingError, setting
 
 _SPEED_CUT_SIGMAS = 3
@@ -16,7 +16,7 @@ class Highway(Mobility):
     """The paper's highway: vehicles placed at random, each keeping its lane and speed."""
 
     density_per_km: float = setting(120.0, "Vehicles per km, over all lanes", above=0)
-    length_m: float = setting(2000.0, "Length of the road", above=0)
+    length_m: float = setting(2000.0, "Length of the road", minimum=1, maximum=MAX_LENGTH_M)
     lanes_per_direction: int = setting(3, "Lanes in each direction", minimum=1, maximum=100)
     lane_width_m: float = setting(4.0, "Width of a lane", minimum=0, maximum=100)
     speed_mps: float = setting(19.44, "Mean speed", minimum=0, maximum=200)
