@@ -5,12 +5,11 @@ import math
 
 import numpy as np
 import pytest
-from test_mobility_files import XML, fcd, load  # noqa: F401
+from test_mobility_files import XML, fcd
 
 from v2xmodels.mobility import FixedPositions
 from v2xstack import InputFileError, SettingError, Simulation, Stack, V2xWarning
 
-# ruff: noqa: F811
 # At 48.1 N on WGS 84, a degree is 111,192 m of latitude and 74,481 m of longitude.
 NORTH_M, EAST_M = 111_192, 74_481
 
