@@ -71,9 +71,10 @@ class Oracle:
         distance_m = {(s, r): math.dist(self.position(s, slot), self.position(r, slot)) for s, r in pairs}
         self.gain = {pair: path_gain(d) for pair, d in distance_m.items()}
         self.distances_m |= set(distance_m.values())
-        measured_m = {pair: d for pair, d in distance_m.items() if all(self.radios[n].is_measured for n in pair)}
+        measured = {node for node in self.present if self.radios[node].is_measured}
+        measured_m = {pair: d for pair, d in distance_m.items() if measured.issuperset(pair)}
         for flow in self.flows.values():
-            flow.update(slot, self.present, measured_m)
+            flow.update(slot, self.present, measured, measured_m)
         for node in self.present:
             if self.radios[node].sends_bsms:
                 self.flows["bsm"].enrol(node, slot)
@@ -96,7 +97,8 @@ class Oracle:
             flow.age(slot)
         for packet in packets:
             if self.radios[packet.node].is_measured:
-                self.flows[packet.flow].sums[packet.node].update(transmissions=1, packets_sent=int(packet.copy == 0))
+                sums = self.flows[packet.flow].sums[packet.node]
+                sums.update(transmissions=1, packets_sent=int(packet.copy == 0), energy=linear(packet.power_dbm) / 1000)
         for receiver in self.present:
             for packet, (outcome, has_sci) in self.listen(receiver, slot, packets).items():
                 self.links[slot, packet.node, receiver] = packet.flow, outcome, has_sci

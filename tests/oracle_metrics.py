@@ -1,6 +1,7 @@
 """The oracle's metrics of one flow, from docs/metrics.md. A slot is a millisecond."""
 
 import collections
+import itertools
 import math
 
 RANGE_M, BIN_M = 300, 25
@@ -15,16 +16,16 @@ class Link:
 
 
 class Flow:
-    """`sums` are by sender, and `by_distance` by bin. `position(node, slot)` is the true one."""
+    """`sums` are by sender, and all else by pair. `position(node, slot)` is the true one."""
 
     def __init__(self, position):
         self.position, self.senders, self.links, self.entered = position, set(), {}, {}
-        self.sums, self.by_distance = (collections.defaultdict(collections.Counter) for _ in range(2))
-        self.ages_ms = []
+        self.sums, self.pair_sums, self.bin_sums = (collections.defaultdict(collections.Counter) for _ in range(3))
+        self.values_ms = collections.defaultdict(list)
 
-    def update(self, slot, present, measured_m):
-        """`measured_m` has the distance of each pair of measured nodes."""
-        self.measured_m = measured_m
+    def update(self, slot, present, measured, measured_m):
+        """`measured_m` has the distance of each pair of `measured` nodes."""
+        self.measured, self.measured_m = measured, measured_m
         self.senders &= set(present)
         self.links = {(s, r): self.links.get((s, r)) or Link() for s in present for r in present if s != r}
         self.entered = {pair: self.entered.get(pair, slot) for pair in self.in_range(self.senders)}
@@ -46,8 +47,9 @@ class Flow:
 
     def age(self, slot):
         for pair in self.entered:
-            sums, born = self.sums[pair[0]], self.born(pair)
-            self.ages_ms.append(slot + 0.5 - born)
+            sums, born = self.pair_sums[pair], self.born(pair)
+            self.values_ms[pair, "aoi_ms"].append(slot + 0.5 - born)
+            self.in_bin(pair).update(slots=1, age=slot + 0.5 - born)
             sums["slots"] += 1
             sums["silent"] += self.is_silent(pair)
             sums["age"] += slot + 0.5 - born
@@ -55,14 +57,19 @@ class Flow:
 
     def count(self, packet, receiver, outcome):
         """Returns whether the receiver has the packet for the first time."""
-        pair, now, sums = (packet.node, receiver), packet.slot + 1, self.sums[packet.node]
-        link = self.links[pair]
+        pair, now = (packet.node, receiver), packet.slot + 1
+        link, sums = self.links[pair], self.pair_sums[pair]
         if is_new := outcome == "received" and packet.number not in link.delivered:
             link.delivered.add(packet.number)
+            sums["heard"] += receiver in self.measured
+            self.in_bin(pair).update(deliveries=1, latency=now - packet.generated)
             if pair in self.entered:
                 sums.update(deliveries=1, latency=now - packet.generated)
+                self.values_ms[pair, "latency_ms"].append(now - packet.generated)
                 if link.heard > self.entered[pair]:
                     sums.update(gaps=1, peak=now - self.born(pair), gap=now - link.heard)
+                    self.values_ms[pair, "peak_aoi_ms"].append(now - self.born(pair))
+                    self.values_ms[pair, "inter_reception_ms"].append(now - link.heard)
             link.heard = now
             if link.newest is None or packet.generated > link.newest.generated:
                 link.newest = packet
@@ -71,9 +78,11 @@ class Flow:
         return is_new
 
     def attempt(self, pair, outcome):
-        self.sums[pair[0]][outcome] += pair in self.entered
-        if pair in self.measured_m:
-            self.by_distance[self.measured_m[pair] // BIN_M * BIN_M][outcome] += 1
+        self.pair_sums[pair][outcome] += pair in self.entered
+        self.in_bin(pair)[outcome] += 1
+
+    def in_bin(self, pair):
+        return self.bin_sums[pair, self.measured_m[pair] // BIN_M * BIN_M if pair in self.measured_m else None]
 
     def drop(self, sender):
         self.sums[sender]["packets_dropped"] += 1
@@ -81,8 +90,24 @@ class Flow:
             if pair[0] == sender:
                 self.attempt(pair, "dropped")
 
-    def total(self):
-        return sum(self.sums.values(), collections.Counter())
+
+class Watched:
+    """The part of a flow that goes from some nodes to some nodes."""
+
+    def __init__(self, flow, senders, receivers):
+        self.sums, self.by_distance = (collections.defaultdict(collections.Counter) for _ in range(2))
+        self.values_ms = collections.defaultdict(list)
+        pairs = set(itertools.product(senders, receivers))
+        for node in senders:
+            self.sums[node] += flow.sums[node]
+        for pair in pairs:
+            self.sums[pair[0]].update({name: part for name, part in flow.pair_sums[pair].items() if name != "heard"})
+            self.sums[pair[1]]["heard"] += flow.pair_sums[pair]["heard"]
+        for (pair, from_m), sums in flow.bin_sums.items():
+            self.by_distance[from_m].update(sums if pair in pairs else {})
+        for (pair, metric), values_ms in flow.values_ms.items():
+            self.values_ms[metric] += values_ms * (pair in pairs)
+        self.total = sum(self.sums.values(), collections.Counter())
 
 
 def counts(sums):
@@ -103,6 +128,8 @@ def metrics(sums):
     }
     return {
         "attempts": attempts,
+        "packets_heard": sums["heard"],
+        "energy_mj": sums["energy"],
         **counts(sums),
         **{name: sums[name] for name in ("packets_sent", "packets_dropped", "transmissions")},
         **{name: part / whole if whole else None for name, (part, whole) in ratios.items()},

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from helpers import Scripted, record
 from oracle import Oracle
-from oracle_metrics import BIN_M, counts, metrics
+from oracle_metrics import BIN_M, Watched, counts, metrics
 from oracle_radio import Decoder, Radio, Sent, width_for
 
 from v2xmodels.channels import WinnerB1
 from v2xstack import Decision, ErrorModel, MacSettings, Packet, Simulation, Stack
+from v2xstack.metrics.distribution import DISTRIBUTIONS
 
 FAR_M = 9000  # local links leave out what is beyond
 BINS_END_M = 1500
@@ -69,6 +70,12 @@ def slot_at(time_s):
     return round(time_s * 1000)
 
 
+def watches(count):
+    """Two that overlap, as {name: (senders, receivers)}."""
+    nodes = range(count)
+    return {"among": (nodes[::2], nodes[::2]), "across": ([n for n in nodes if n % 3], nodes[: count // 2 + 1])}
+
+
 class Run:
     """Listening makes the medium run slot by slot; without it, the loop runs from event to event."""
 
@@ -114,6 +121,8 @@ class Run:
         )
         for node, car in zip(sim.add_vehicles(Noted([car.motion for car in scene.cars])), scene.cars, strict=True):
             car.stack.install(node)
+        for name, (senders, receivers) in watches(len(scene.cars)).items():
+            sim.watch(name, senders=senders, receivers=receivers)
         return sim
 
     def _note(self, event):
@@ -175,18 +184,35 @@ def compare_links(run, oracle):
 
 
 def compare_flow(result, flow):
+    nodes = range(len(result.nodes))
+    compare_links_among(result, Watched(flow, nodes, nodes))
+    for name, ends in watches(len(nodes)).items():
+        compare_links_among(result.watched[name], Watched(flow, *ends))
+
+
+def compare_links_among(result, flow):
     by_sender = [(row, flow.sums[row["node"]]) for row in result.nodes]
-    for values, sums in ((result.scalars(), flow.total()), *by_sender):
+    for values, sums in ((result.scalars(), flow.total), *by_sender):
         expected = metrics(sums)
         assert values["tracking_error_m"] == pytest.approx(expected.pop("tracking_error_m"), abs=3e-3)
         assert {name: values[name] for name in expected} == pytest.approx(expected)
     for row in result.pdr_by_distance:
-        expected = counts(flow.by_distance[row["from_m"]])
-        assert {name: row[name] for name in expected} == expected
-    if flow.ages_ms:
-        assert result.aoi_p95_ms == pytest.approx(np.percentile(flow.ages_ms, 95, method="inverted_cdf"), abs=0.5001)
-        assert result.age_over_limit == pytest.approx(np.mean(np.array(flow.ages_ms) > 200))
-        assert result.silent_share == pytest.approx(flow.total()["silent"] / len(flow.ages_ms))
+        sums = flow.by_distance[row["from_m"]]
+        assert {name: row[name] for name in counts(sums)} == counts(sums)
+        assert (row["pair_time_s"], row["deliveries"]) == (sums["slots"] / 1000, sums["deliveries"])
+        for name in ("aoi_ms", "latency_ms"):
+            assert row[name] == pytest.approx(metrics(sums)[name])
+    if ages_ms := flow.values_ms["aoi_ms"]:
+        assert result.aoi_p95_ms == pytest.approx(np.percentile(ages_ms, 95, method="inverted_cdf"), abs=0.5001)
+        assert result.age_over_limit == pytest.approx(np.mean(np.array(ages_ms) > 200))
+        assert result.silent_share == pytest.approx(flow.total["silent"] / len(ages_ms))
+    for metric in DISTRIBUTIONS:
+        if values_ms := flow.values_ms[metric]:
+            limits_ms = np.arange(2048)
+            below = np.searchsorted(np.sort(values_ms), limits_ms, side="right") / len(values_ms)
+            np.testing.assert_allclose(result.distribution(metric).cdf(limits_ms), below, atol=1e-12)
+        else:
+            assert result.distribution(metric).weight == 0
 
 
 def compare_knowledge(run, oracle):

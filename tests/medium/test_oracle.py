@@ -40,7 +40,7 @@ stacks = st.builds(
 
 
 def skip_close_calls(oracle):
-    assume(not has_close_call(oracle) and oracle.flows["bsm"].total()["gaps"])
+    assume(not has_close_call(oracle) and any(sums["gaps"] for sums in oracle.flows["bsm"].pair_sums.values()))
 
 
 def check_against_oracle(scene, seed, data_db, sci_db, screen=skip_close_calls, **options):

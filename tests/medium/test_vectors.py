@@ -17,10 +17,12 @@ from v2xstack.medium.vectors.operations import (
     add_bytes,
     aligned,
     any_of,
+    bits_of,
     cast,
     item,
     item_numbers,
     load,
+    lowest_bit,
     spread,
     sqrt,
     store,
@@ -45,14 +47,15 @@ def exercise(reals, octets, results):
     results[6] = item(cast(numbers - 20, np.float64), 2)
     results[7] = total(((1 << numbers) >> 12) & 5)
     results[8], results[9] = any_of(centred > 8), any_of(centred >= 8)
+    results[10], results[11] = bits_of(centred > 6), lowest_bit(bits_of(centred > 0))
     store(octets, 2, spread(np.int32(7)) + numbers)
 
 
 @pytest.mark.parametrize("run", [exercise, numba.njit(exercise)], ids=["plain", "compiled"])
 def test_each_operation(run):
-    octets, results = np.full(20, 200, np.uint8), np.zeros(10)
+    octets, results = np.full(20, 200, np.uint8), np.zeros(12)
     run(np.arange(32, dtype=np.float32), octets, results)
-    assert results.tolist() == [28 + 36, 5, 800 - 21 - 15, 4, 3200, 16, -18, 1 + 4, 0, 1]
+    assert results.tolist() == [28 + 36, 5, 800 - 21 - 15, 4, 3200, 16, -18, 1 + 4, 0, 1, 0xC000, 8]
     assert octets.tolist() == [200, 200, *range(7, 23), 200, 200]
 
 

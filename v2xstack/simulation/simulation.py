@@ -338,7 +338,10 @@ class Simulation:
     def _ids(self, nodes: Iterable[Node | NodeId] | None) -> list[NodeId] | None:
         if nodes is None:
             return None
-        ids = [node.id if isinstance(node, Node) else node for node in several(nodes)]
+        given, own = list(several(nodes)), set(map(id, self._world.nodes))
+        if any(isinstance(node, Node) and id(node) not in own for node in given):
+            raise SettingError("these nodes belong to another simulation; give this one's, or ids")
+        ids = [node.id if isinstance(node, Node) else node for node in given]
         for unknown in {str(node_id) for node_id in ids} - {str(node.id) for node in self._world.nodes}:
             raise SettingError(f"there is no node {unknown!r} to listen to or watch")
         return ids
