@@ -20,11 +20,9 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 # What the tests install is used once, so pip need not compile all of it.
 os.environ["PIP_COMPILE"] = "0"
 
-# The libraries and the tests are objects that all stay, so a search for garbage among them is wasted.
-gc.set_threshold(50_000)
-
 
 def pytest_collection_finish():
+    """The libraries and the tests are objects that all stay, so a search for garbage among them is wasted."""
     gc.freeze()
 
 
