@@ -49,7 +49,7 @@ def test_every_layer_can_record():
     class Idle(Mac):
         def send(self, packet):
             self.phy.record(mac=packet.size_bytes)
-            self.phy.drop(packet)
+            self.phy.drop(packet, "idle")
 
     sim, nodes = line([0, 100, 200], warmup_s=0)
     Stack(rri=Policy(), selector=Selector(), flows={"hello": Greeter()}, mac=AT_ONCE).install(nodes[:2])
