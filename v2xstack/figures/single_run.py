@@ -68,5 +68,6 @@ def _draw_rris(axes: Axes, rows: Rows, line: dict[str, Any]) -> None:
 
 
 def _label(axes: Axes, x_label: str, metric: str) -> None:
+    axes.update_datalim([(0, 0)], updatex=False)
     axes.autoscale(axis="y")
     axes.set(xlabel=x_label, ylabel=LABELS[metric], ylim=(0, 1.02 if metric == "pdr" else None))
