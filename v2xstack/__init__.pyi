@@ -27,7 +27,7 @@ from .phy.transmission import Transmission
 from .plugins.contract import check_plugin
 from .radio.channel import Channel, Links
 from .radio.error_model import ErrorModel
-from .radio.mobility import Mobility, Positions
+from .radio.mobility import Mobility, Positions, Shape
 from .radio.packet import Packet, Reception
 from .radio.rri import check_rri
 from .radio.settings import PhySettings, TransportBlock
@@ -79,6 +79,7 @@ __all__ = [
     "SemiPersistentMac",
     "Sensing",
     "SettingError",
+    "Shape",
     "Simulation",
     "Stack",
     "Sweep",

@@ -287,5 +287,5 @@ def test_a_damaged_field_of_version_2_is_named(tmp_path):
     trace = traced(sim, tmp_path)
     assert trace.header["format_version"] == 2
     trace.path.write_text(trace.path.read_text().replace('"since_s":0.0', '"since_s":"x"'))
-    with pytest.raises(InputFileError, match="line 4: this range_entered record has an impossible since_s"):
+    with pytest.raises(InputFileError, match="line 6: this range_entered record has an impossible since_s"):
         trace.stats()

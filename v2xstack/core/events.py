@@ -16,6 +16,7 @@ Record = dict[str, Any]
 EVENTS: dict[str, tuple[Level, str]] = {
     "node_joined": ("decisions", "node"),
     "node_left": ("decisions", "node"),
+    "node_moved": ("decisions", "node"),
     "rri_decided": ("decisions", "mac"),
     "resource_selected": ("decisions", "mac"),
     "resource_kept": ("decisions", "mac"),
@@ -50,12 +51,12 @@ class Subscription:
         self.events = _chosen_events(level, events)
         self.nodes = None if nodes is None else {str(node) for node in several(nodes)}
         self.from_s, self.to_s = from_s, to_s
-        self._is_filtered = nodes is not None or from_s > 0 or to_s < math.inf
+        self.is_filtered = nodes is not None or from_s > 0 or to_s < math.inf
         self._callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
 
     def offer(self, record: Record) -> None:
         """The chain is run here, since a bound logger would copy each record four times."""
-        if self._is_filtered and not self._accepts(record):
+        if self.is_filtered and not self.accepts(record):
             return
         try:
             for processor in self._processors:
@@ -64,7 +65,7 @@ class Subscription:
             return
         self._callback(record)
 
-    def _accepts(self, record: Record) -> bool:
+    def accepts(self, record: Record) -> bool:
         is_of_node = self.nodes is None or concerns(record, self.nodes)
         return is_of_node and self.from_s <= record["time_s"] <= self.to_s
 
@@ -98,6 +99,13 @@ class EventHub:
     def listeners(self, event: str, from_s: float, to_s: float) -> list[Subscription]:
         """The subscriptions that could accept `event` at some time in this span."""
         return [s for s in self.subscriptions if event in s.events and s.from_s <= to_s and from_s <= s.to_s]
+
+    def wants(self, event: str, node: NodeId) -> bool:
+        """Whether a filter would pass it now. For an event that is `wanted`, and dear to build."""
+        for each in self._by_event[event]:
+            if not each.is_filtered or each.accepts({"node": node, "time_s": self.now_s}):
+                return True
+        return False
 
     def emit(self, event: str, node: NodeId, **fields: Any) -> None:
         if event == "packet_dropped":

@@ -57,7 +57,7 @@ class RriControl:
         rri_ms = asked_ms = decision.rri_ms
         if self._has_pool:
             rri_ms = answers.ask(phy, observable.selector, answers.pool_rri_ms, asked_ms)
-        if "rri_decided" in phy.events.wanted:
+        if "rri_decided" in phy.events.wanted and phy.events.wants("rri_decided", phy.node):
             self._report(obs, trigger, decision, rri_ms)
         observable.rri_ms, self.decision = rri_ms, decision if rri_ms == asked_ms else decision._replace(rri_ms=rri_ms)
         self.author, self.is_plain = policy, not decision.__dict__

@@ -76,7 +76,7 @@ class Selection:
             observable.final_threshold_dbm = final_dbm
         if resources and is_periodic and control.has_hold:
             control.hold(1 if packet.just_in_time else self._pool.physical(resources[0].slot) - now)
-        if resources and "resource_selected" in phy.events.wanted:
+        if resources and "resource_selected" in phy.events.wanted and phy.events.wants("resource_selected", phy.node):
             self._report(packet, request, allowed, resources, trigger, final_dbm)
         return resources, width
 
@@ -129,6 +129,11 @@ class Selection:
         trigger: str,
         final_dbm: float,
     ) -> None:
+        pool, window_slot, window = self._pool, request.first_slot, allowed
+        if not pool.is_full:  # a row for every slot, so that a reader need not know the pool
+            slots = np.array([pool.physical(window_slot + row) for row in range(len(allowed))])
+            window_slot, window = int(slots[0]), np.zeros((slots[-1] - slots[0] + 1, allowed.shape[1]), bool)
+            window[slots - window_slot] = allowed
         record = {
             "event": "resource_selected",
             "time_s": self._phy.events.now_s,
@@ -147,5 +152,10 @@ class Selection:
             "resources": allowed.size,
             "threshold_dbm": final_dbm,
             "threshold_steps": round((final_dbm - request.threshold_dbm) / THRESHOLD_STEP_DB),
+            "window_slot": window_slot,
+            "window_slots": len(window),
+            "starts": request.shape[1],
+            "stride": request.stride,
+            "candidate_mask": np.packbits(window).tobytes().hex(),
         }
         self._phy.events.publish(record)

@@ -1,7 +1,7 @@
 """The base of mobility models."""
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +22,14 @@ class Positions(NamedTuple):
     vx_mps: ArrayLike = 0.0
     vy_mps: ArrayLike = 0.0
     present: ArrayLike | None = None
+
+
+class Shape(NamedTuple):
+    """Something to draw on the map of a trace: a road by its centre line, or a building by its corners."""
+
+    kind: Literal["road", "building"]
+    points_m: ArrayLike  # (point, x and y)
+    width_m: float = 0.0
 
 
 class Mobility(Model):
@@ -51,6 +59,10 @@ class Mobility(Model):
     def streets(self, x_m: Array, y_m: Array) -> Array | None:
         """The street that each point lies on in each of two directions, or -1: (points, 2). None without a map."""
         return None
+
+    def map_shapes(self) -> list[Shape]:
+        """The roads and buildings for the map of a trace. They change no result."""
+        return []
 
     def span_s(self) -> float | None:
         """How long the movement lasts, if it ends: the default duration of a run."""

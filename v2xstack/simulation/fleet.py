@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import Any
 
 import numpy as np
 
@@ -65,6 +66,18 @@ class Fleet:
             if streets.shape != (x_m.size, 2) or not ((streets % 1 == 0) & (np.abs(streets) < 2**31)).all():
                 raise ValueError(f"streets must return whole numbers under 2**31 in the shape {(x_m.size, 2)}")
         return streets
+
+    def shapes(self) -> list[dict[str, Any]]:
+        """Its roads and buildings, as plain data."""
+        shapes = []
+        with Blame(self.mobility):
+            for kind, given_m, width_m in self.mobility.map_shapes():
+                points_m = np.asarray(given_m, float)
+                is_drawable = points_m.shape[1:] == (2,) and np.isfinite(points_m).all() and 0 <= width_m < math.inf
+                if kind not in ("road", "building") or not is_drawable:
+                    raise ValueError("map_shapes must return roads and buildings, with finite (x, y) points and widths")
+                shapes.append({"kind": kind, "points_m": points_m.round(2).tolist(), "width_m": float(width_m)})
+        return shapes
 
     def is_gone_for_good(self, node: int, time_s: float) -> bool:
         with Blame(self.mobility):

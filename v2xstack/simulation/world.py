@@ -1,13 +1,13 @@
 """The road: it moves the nodes, and attaches those that join to the medium."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from v2xstack.core import specs
 from v2xstack.core.arrays import Array, grown
 from v2xstack.core.errors import SettingError, V2xError, warn
-from v2xstack.core.events import NodeId
+from v2xstack.core.events import NodeId, Record
 from v2xstack.core.garbage import collecting_rarely
 from v2xstack.core.memory import require_memory
 from v2xstack.core.streams import stream
@@ -17,6 +17,7 @@ from v2xstack.phy.context import Context
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.mobility import Mobility
 from v2xstack.simulation.fleet import Fleet
+from v2xstack.simulation.moves import MoveEvents
 
 _FAR_ORIGIN_M = 50_000
 _PRECISE_WITHIN_M = 4e6  # single precision resolves a quarter of a metre there
@@ -42,6 +43,7 @@ class World:
         self._has_origin = False
         self._unmoving: Array = np.zeros(0)  # the last positions, if no node had a velocity
         self._drifts = 0
+        self._moves = MoveEvents(context.events)
 
     def add(self, template: Mobility, are_vehicles: bool) -> list[Node]:
         first = len(self.nodes)
@@ -73,6 +75,17 @@ class World:
         for slots in range(TALLY_SLOTS, medium.settings.update_ms * medium.phy.slots_per_ms, TALLY_SLOTS):
             self._context.scheduler.schedule(slots * medium.phy.slot_us, medium.empty_tallies)
         self._open(motion.copy())
+
+    def scene(self, groups: Mapping[str, tuple[Sequence[NodeId] | None, Sequence[NodeId] | None]]) -> Record:
+        """What a map needs besides positions. Each group has its senders and its receivers, or None for all."""
+        ring_m, distances_wrap = self._ring or (None, False)
+        return {
+            "ring_m": ring_m,
+            "distances_wrap": distances_wrap,
+            "shapes": [shape for fleet in self.fleets for shape in fleet.shapes()],
+            "roadside_units": [node.id for node in self.nodes if not node.is_vehicle],
+            "groups": {name: {"senders": ids[0], "receivers": ids[1]} for name, ids in groups.items()},
+        }
 
     def is_on(self, serial: int) -> bool:
         return serial not in self._off
@@ -124,6 +137,8 @@ class World:
             (x_m, y_m), equipment = node.ue.position_m(), node.installed()
             models = {"mac": specs.spec_text(equipment.mac), "receiver": specs.spec_text(equipment.stack.receiver)}
             context.events.emit("node_joined", node.id, x_m=x_m, y_m=y_m, **models, measured=equipment.stack.measured)
+        if "node_moved" in context.events.wanted:
+            self._moves.report(self.nodes, present, motion, context.origin_m, self._ring[0] if self._ring else 0.0)
         self._report_ranges()
         with collecting_rarely(len(joined)):
             for node in joined:
@@ -202,6 +217,7 @@ class World:
         fleet = next(fleet for fleet in self.fleets if index < fleet.first_node + fleet.size)
         cause = "switched_off" if self._off.get(index) is False else "left"
         node.detach(cause, for_good=fleet.is_gone_for_good(index, events.now_s))
+        self._moves.forget(index)
         if "node_left" in events.wanted:
             events.emit("node_left", node.id, cause=cause)
 

@@ -54,6 +54,7 @@ _NEEDED: dict[str, dict[str, Check]] = {
         "settings": lambda value: isinstance(value, dict) and _optional(_number)(value.get("warmup_s")),
     },
     "end": {"warmup_s": _number},
+    "node_moved": _fields(_number, "x_m y_m vx_mps vy_mps"),
     "rri_decided": _fields(_text, "policy trigger")
     | _fields(_number, "rri_ms asked_rri_ms neighbours")
     | _fields(_optional(_number), "previous_rri_ms local_aoi_ms cbr")

@@ -5,10 +5,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from v2xmodels.mobility.limits import MAX_LENGTH_M, MAX_VEHICLES
-from v2xstack import Mobility, Positions, SettingError, setting
+from v2xstack import Mobility, Positions, SettingError, Shape, setting
 
 _HEADINGS = np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])  # each is a left turn from the one before
 _PAVEMENT_M = 3.0
+_MOST_DRAWN_BLOCKS = 2500
 
 
 @attrs.define(slots=False)
@@ -66,6 +67,18 @@ class UrbanGrid(Mobility):
             nearest = np.round(across_m / block_m).clip(0, blocks).astype(np.int64)
             columns.append(np.where(np.abs(across_m - nearest * block_m) <= half_width_m, 2 * nearest + axis, -1))
         return np.stack(columns, axis=1)
+
+    def map_shapes(self) -> list[Shape]:
+        half_m = self.lanes_per_direction * self.lane_width_m
+        xs_m, ys_m = np.arange(self.blocks_x + 1) * self.block_x_m, np.arange(self.blocks_y + 1) * self.block_y_m
+        shapes = [Shape("road", [(x_m, -half_m), (x_m, ys_m[-1] + half_m)], 2 * half_m) for x_m in xs_m]
+        shapes += [Shape("road", [(-half_m, y_m), (xs_m[-1] + half_m, y_m)], 2 * half_m) for y_m in ys_m]
+        if self.blocks_x * self.blocks_y <= _MOST_DRAWN_BLOCKS:
+            near_m = half_m + _PAVEMENT_M
+            far_x_m, far_y_m = self.block_x_m - near_m, self.block_y_m - near_m
+            corners_m = np.array([(near_m, near_m), (far_x_m, near_m), (far_x_m, far_y_m), (near_m, far_y_m)])
+            shapes += [Shape("building", np.add(corners_m, (x_m, y_m))) for x_m in xs_m[:-1] for y_m in ys_m[:-1]]
+        return shapes
 
     def junctions_m(self) -> tuple[list[float], list[float]]:
         """x and y of every junction: places for roadside units."""

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from v2xmodels.mobility.limits import MAX_LENGTH_M, MAX_VEHICLES
-from v2xstack import Mobility, Positions, SettingError, setting
+from v2xstack import Mobility, Positions, SettingError, Shape, setting
 
 _SPEED_CUT_SIGMAS = 3
 
@@ -49,6 +49,10 @@ class Highway(Mobility):
 
     def move(self, time_s: float) -> Positions:
         return Positions((self._start_m + self._vx_mps * time_s) % self.length_m, self._y_m, self._vx_mps)
+
+    def map_shapes(self) -> list[Shape]:
+        half_m = self.lanes_per_direction * self.lane_width_m
+        return [Shape("road", [(0, half_m), (self.length_m, half_m)], 2 * half_m)]
 
     def ring_m(self) -> float:
         return self.length_m
