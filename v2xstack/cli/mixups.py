@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from v2xstack.core.errors import InputFileError, SettingError
+from v2xstack.core.errors import InputFileError, SettingError, V2xError
 from v2xstack.core.terminal import shell_command
 
 SCENARIO, MOBILITY, TRACE, CURVE, SWEEP = (
@@ -36,7 +36,7 @@ def expecting(wanted: str, path: Path | None) -> Iterator[None]:
         if path and os.path.islink(path) and not os.path.exists(path):
             _name_broken_link(path)
         found = _identified(path) if path and str(error).startswith((f"{path}:", f"{path},")) else None
-        if found is None or found.what == wanted:
+        if found is None or found.what == wanted or (wanted == TRACE and "Parquet data is damaged" in str(error)):
             raise
         raise InputFileError(f"{path} looks like {found.what}, not {wanted}; {found.advice}") from None
 
@@ -88,14 +88,15 @@ def _file(path: Path) -> _Thing | None:
     from v2xstack.core.formats import PARQUET
 
     mobility = _Thing(MOBILITY, f"give it with {shell_command('--mobility', path)}")
+    trace = _Thing(TRACE, f"see it with {shell_command('v2xstack', 'trace', 'stats', path)}")
     try:
         with open_text(path, notes=[]) as stream:
             head = stream.read(20_000).lstrip()
     except InputFileError as error:
-        return mobility if PARQUET in str(error) else None
+        return (trace if _is_parquet_trace(path) else mobility) if PARQUET in str(error) else None
     if head.startswith("{"):
         if '"v2xstack-trace"' in head:
-            return _Thing(TRACE, f"see it with {shell_command('v2xstack', 'trace', 'stats', path)}")
+            return trace
         is_result = re.match(r'\{"format_version": \d+, "aoi_ms"', head)
         return _Thing("a stored result", "the scenario.toml beside it repeats its run") if is_result else None
     if path.suffix.lower() == ".toml":
@@ -112,3 +113,11 @@ def _file(path: Path) -> _Thing | None:
     if is_named or all(len(cells) == 2 and re.fullmatch(_SHARE, cells[1]) for cells in rows):
         return _Thing(CURVE, f"give it with {shell_command('--set', f'error_model=bler-table:{path}')}")
     return mobility if max(map(len, rows)) >= 4 else None
+
+
+def _is_parquet_trace(path: Path) -> bool:
+    from v2xstack.traces.parquet.source import ParquetSource
+
+    with contextlib.suppress(V2xError):
+        return bool(ParquetSource(path).header)
+    return False

@@ -27,7 +27,7 @@ def run(
     warmup: options.Warmup = None,
     seed: options.Seed = None,
     sets: options.Set = None,
-    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="Write events as JSON Lines, or .gz.")] = None,
+    trace: Annotated[Path | None, typer.Option(metavar="FILE", help="Write events: .jsonl, .gz, .parquet.")] = None,
     trace_level: Annotated[str | None, typer.Option(metavar="LEVEL", help="decisions, packets or links.")] = None,
     trace_node: Annotated[list[str] | None, typer.Option(metavar="N", help="Only this node. Repeatable.")] = None,
     trace_event: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this event. Repeatable.")] = None,

@@ -109,6 +109,18 @@ def plot(
     print_lines(f"Figure: {out}")
 
 
+@app.command(cls=options.Command)
+def convert(
+    file: File,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="JSON Lines, a .gz or a .parquet.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace a file that is no trace.")] = False,
+) -> None:
+    """Write a trace in another type of file: by default as JSON Lines, under its name with .jsonl."""
+    trace, out = _opened(file), out or file.with_name(f"{file.stem.removesuffix('.jsonl')}.jsonl")
+    trace.save(out, force=force)
+    print_lines(f"Trace: {out}")
+
+
 def _opened(file: Path) -> "Trace":
     from v2xstack.traces.reader import Trace
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from v2xstack.core.errors import SettingError, unknown_name
+from v2xstack.core.event_tables import EventTable, records_in_turn
 from v2xstack.core.scheduler import Scheduler
 
 Level = Literal["decisions", "packets", "links"]
@@ -30,6 +31,18 @@ EVENTS: dict[str, tuple[Level, str]] = {
 }
 
 
+class Recorder(Protocol):
+    """A listener that cannot act on the run. It takes the events of slots late and in bulk, and orders them."""
+
+    def take_tables(self, tables: Sequence[EventTable]) -> None: ...
+
+    def note_update(self) -> None:
+        """A chance to flush."""
+
+    def settle(self) -> None:
+        """A call of `run` has ended."""
+
+
 class Subscription:
     """One listener with its filters, and its own chain of structlog processors: the host's set-up is untouched."""
 
@@ -43,6 +56,7 @@ class Subscription:
         from_s: float = 0.0,
         to_s: float = math.inf,
         processors: Sequence[Callable[..., Any]] = (),
+        recorder: Recorder | None = None,
     ) -> None:
         from structlog import DropEvent
 
@@ -53,10 +67,23 @@ class Subscription:
         self.from_s, self.to_s = from_s, to_s
         self.is_filtered = nodes is not None or from_s > 0 or to_s < math.inf
         self._callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
+        self.recorder, self.has_ended = recorder, False
+        self.takes_tables = recorder is not None and not self._processors
+
+    def offer_tables(self, tables: Sequence[EventTable]) -> None:
+        """They have passed its filters already."""
+        if self.recorder and self.takes_tables:
+            return self.recorder.take_tables(tables)
+        for record in records_in_turn(tables):
+            self._pass_on(record)
 
     def offer(self, record: Record) -> None:
+        if not self.is_filtered or self.accepts(record):
+            self._pass_on(record)
+
+    def _pass_on(self, record: Record) -> None:
         """The chain is run here, since a bound logger would copy each record four times."""
-        if self.is_filtered and not self.accepts(record):
+        if self.has_ended:
             return
         try:
             for processor in self._processors:
@@ -80,25 +107,41 @@ class EventHub:
         self._by_event: dict[str, list[Subscription]] = {}
         self.horizon_s = 0.0  # where the present call of `run` ends
         self.is_delivering = False  # what happens meanwhile belongs to the slot that ends now, not to the next
+        self.catch_up: Callable[[], None] = lambda: None  # hands over the events of slots that still wait
 
     @property
     def now_s(self) -> float:
         return self._scheduler.now_us / 1e6
 
     def add(self, subscription: Subscription) -> None:
+        self.catch_up()
         self._keep([*self.subscriptions, subscription])
 
     def remove(self, subscription: Subscription) -> None:
+        self.catch_up()
+        subscription.has_ended = True
         self._keep([other for other in self.subscriptions if other is not subscription])
+
+    def note_update(self) -> None:
+        for subscription in self.subscriptions:
+            if subscription.recorder:
+                subscription.recorder.note_update()
+
+    def settle(self) -> None:
+        for subscription in self.subscriptions:
+            if subscription.recorder:
+                subscription.recorder.settle()
 
     def _keep(self, subscriptions: list[Subscription]) -> None:
         self.subscriptions = subscriptions
         self.wanted = {event for subscription in subscriptions for event in subscription.events}
         self._by_event = {event: [s for s in subscriptions if event in s.events] for event in self.wanted}
 
-    def listeners(self, event: str, from_s: float, to_s: float) -> list[Subscription]:
-        """The subscriptions that could accept `event` at some time in this span."""
-        return [s for s in self.subscriptions if event in s.events and s.from_s <= to_s and from_s <= s.to_s]
+    def listeners(self, events: Iterable[str], from_s: float, to_s: float) -> list[Subscription]:
+        """The subscriptions that could accept one of these events at some time in this span."""
+        return [
+            s for s in self.subscriptions if s.from_s <= to_s and from_s <= s.to_s and not s.events.isdisjoint(events)
+        ]
 
     def wants(self, event: str, node: NodeId) -> bool:
         """Whether a filter would pass it now. For an event that is `wanted`, and dear to build."""

@@ -16,13 +16,13 @@ _MOST_COLUMNS = 30
 _MOST_CHARACTERS = 120
 
 
-def to_frame(rows: Rows, columns: Sequence[str] | None = None) -> "DataFrame":
+def to_frame(rows: Rows | dict[str, Any], columns: Sequence[str] | None = None) -> "DataFrame":
     """Undefined values are NaN. `columns` chooses and orders them, and names those of an empty table."""
     try:
         import pandas
     except ImportError:
         raise V2xError("to_frame needs pandas: pip install 'v2xstack[notebook]'") from None
-    frame = pandas.DataFrame(list(rows), columns=columns)
+    frame = pandas.DataFrame(rows if isinstance(rows, dict) else list(rows), columns=columns)
     return frame.astype({name: float for name in frame if len(frame) and frame[name].isna().all()})
 
 

@@ -1,88 +1,148 @@
-"""The `link` events of one slot."""
+"""The `packet_sent` and `link` events: from the medium's log to columns, for every kind of listener."""
 
-from collections.abc import Sequence
+import math
 
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.core.events import Subscription
-from v2xstack.medium.engine import Flow
+from v2xstack.core.event_tables import Column, EventTable, constant
+from v2xstack.core.events import EVENTS, Subscription
+from v2xstack.medium.logging_loop import OF_LINKS, OF_PACKETS, OVERLAPS, WAS_IN_RANGE, WHILE_SENDING
+from v2xstack.medium.medium import Medium
 from v2xstack.medium.settings import OUTCOMES
-from v2xstack.medium.state import (
-    CAUSE_BITS,
-    DELIVERED,
-    DELIVERED_EARLIER,
-    HALF_DUPLEX,
-    IN_RANGE,
-    OVERRULED,
-    SCI_DECODED,
-)
-from v2xstack.phy.context import Context
+from v2xstack.medium.slot_log import SlotLog
+from v2xstack.medium.state import CAUSE_BITS, DELIVERED_EARLIER, HALF_DUPLEX, OVERRULED, SCI_DECODED
+from v2xstack.phy.node_numbers import NodeNumbers
+
+SLOT_EVENTS = {"packet_sent": OF_PACKETS, "link": OF_LINKS}
+_TRUTHS = {
+    "already_delivered": DELIVERED_EARLIER,
+    "sci_decoded": SCI_DECODED,
+    "overruled": OVERRULED,
+    "while_sending": WHILE_SENDING,
+    "in_range": WAS_IN_RANGE,
+}
 
 
 class LinkEvents:
-    def __init__(self, context: Context, grants: Array, listeners: Sequence[Subscription]) -> None:
-        self._context, self._grants, self._power_mw = context, grants, context.medium.arriving_mw(grants)
-        self._sending = set(grants["ue"].tolist())
-        filters = [listener.nodes for listener in listeners]
-        self._nodes = None if None in filters else {node for nodes in filters for node in nodes or ()}
+    """The log holds what any of the listeners wants. Each is given its own part."""
 
-    def report(self, index: int, flow: Flow, outcomes: Array) -> None:
-        """For one of the grants."""
-        context, medium, grants, grant = self._context, self._context.medium, self._grants, self._grants[index]
-        row, node_of_ue, lengths_m = medium.row_of(grant["ue"]), context.node_of_ue, medium.link_lengths_m(grant["ue"])
-        receivers, is_in_range = medium.state.links.receiver[row], flow.state.links.flags[row] & IN_RANGE > 0
-        sender = node_of_ue[grant["ue"]]
-        chosen = np.flatnonzero((lengths_m < medium.metrics.bins_end_m) | is_in_range | (outcomes & DELIVERED > 0))
-        chosen = chosen[receivers[chosen] != grant["ue"]]
-        if self._nodes is not None and str(sender) not in self._nodes:
-            chosen = chosen[[str(node_of_ue[ue]) in self._nodes for ue in receivers[chosen].tolist()]]
-        receivers, band = receivers[chosen], slice(grant["subchannel"], grant["subchannel"] + grant["width"])
-        overlap = medium.state.air.power_shares[grants["mask"], grants["subchannel"], grants["width"], band].sum(axis=1)
-        overlap[index] = 0
-        is_overlapping = (grants["subchannel"] < band.stop) & (grants["subchannel"] + grants["width"] > band.start)
-        interference_mw, signal_mw = overlap[:, None] * self._power_mw[:, receivers], self._power_mw[index, receivers]
-        noise_mw = medium.state.constants.noise_mw * grant["width"]
-        columns = (
-            receivers,
-            outcomes[chosen],
-            is_in_range[chosen],
-            lengths_m[chosen].astype(float).round(1),
-            _decibels(signal_mw),
-            _decibels(signal_mw / (noise_mw + interference_mw.sum(axis=0))),
-            np.where(interference_mw.any(axis=0), grants["ue"][interference_mw.argmax(axis=0)], -1),
-            _decibels(interference_mw.max(axis=0)),
-            is_overlapping[interference_mw.argmax(axis=0)],
-        )
-        shared = {
-            "sender": sender,
-            "flow": flow.name,
-            **{name: int(grant[name]) for name in ("slot", "packet", "copy", "copies", "subchannel")},
-            "generated_s": context.seconds(grant["generated"]),
+    def __init__(self, medium: Medium, numbers: NodeNumbers) -> None:
+        self._medium, self._numbers, self.log = medium, numbers, SlotLog(medium)
+        self._listeners: list[Subscription] = []
+        self._node_of_ue: Array | None = None
+        self._turn = 0
+        self.pauses = False  # a listener must hear of a slot before the next runs
+
+    def serve(self, listeners: list[Subscription], node_of_ue: Array) -> None:
+        """Those of the slots that run next."""
+        if listeners != self._listeners:
+            self.hand_over()
+        elif node_of_ue is self._node_of_ue:
+            return
+        interest = np.zeros(node_of_ue.size, np.int32)
+        for listener in listeners:
+            bits = sum(bit for event, bit in SLOT_EVENTS.items() if event in listener.events)
+            interest[self._numbers.chosen_by(listener)[node_of_ue]] |= bits
+        self.log.watch(node_of_ue, interest)
+        self._listeners, self._node_of_ue = listeners, node_of_ue
+        self.pauses = not all(listener.takes_tables for listener in listeners)
+
+    def end_slot(self, *, is_noted: bool) -> None:
+        """Of one that was received and kept."""
+        if not is_noted and not self.log.note_slot():
+            self.hand_over()
+            self.log.note_slot()
+        if self.pauses:
+            self.hand_over()
+
+    def hand_over(self) -> None:
+        """Empty the log. Recorders come first, since what another listener does in turn can cause later events."""
+        grants, sent, links = self.log.take()
+        if not sent.size:
+            return
+        first_turn, self._turn = self._turn, self._turn + sent.size + links.size
+        tables, wanted = [], {event for listener in self._listeners for event in listener.events}
+        if "packet_sent" in wanted:
+            turns = first_turn + np.arange(sent.size) + sent["first_link"]
+            tables.append(EventTable("packet_sent", turns, self._packet_columns(grants, sent)))
+        if links.size:
+            turns = first_turn + 1 + np.arange(links.size) + links["sent"]
+            tables.append(EventTable("link", turns, self._link_columns(grants, sent, links)))
+        for listener in sorted(self._listeners, key=lambda each: not each.takes_tables):
+            parts = [self._part_for(listener, table) for table in tables if table.event in listener.events]
+            if parts := [part for part in parts if part.turns.size]:
+                listener.offer_tables(parts)
+
+    def _part_for(self, listener: Subscription, table: EventTable) -> EventTable:
+        if not listener.is_filtered:
+            return table
+        times_s, chosen = table.columns["time_s"].numbers(), self._numbers.chosen_by(listener)
+        is_chosen = chosen[table.columns["node"].values]
+        if "sender" in table.columns:
+            is_chosen |= chosen[table.columns["sender"].values]
+        is_chosen &= (listener.from_s <= times_s) & (times_s <= listener.to_s)
+        return table if is_chosen.all() else table.at(np.flatnonzero(is_chosen))
+
+    def _packet_columns(self, grants: Array, sent: Array) -> dict[str, Column]:
+        formats, phy = self._medium.formats, self._medium.phy
+        return {
+            **self._common("packet_sent", grants["slot"], sent["node"]),
+            **{name: _whole(grants[name]) for name in ("slot", "packet", "copy", "copies", "subchannel", "width")},
+            "flow": self._flows(grants["flow"]),
+            "size_bytes": _whole(grants["size_bytes"]),
+            "power_dbm": _decibels(grants["power_mw"].astype(float)),
+            "mcs": _whole(np.take(formats.mcs_of_coding, grants["coding"])),
+            "rri_ms": _whole(grants["period"] // phy.slots_per_ms),
+            "generated_s": self._seconds(grants["generated"]),
+            "receivers": _whole(sent["receivers"]),
+            "received": _whole(sent["received"]),
+            "lost_interference": _whole(sent["interfered"]),
+            "reserves": Column((grants["period"] > 0) & ((grants["count"] > 1) | (grants["reserves_after"] > 0))),
         }
-        for ue, outcome, in_range, distance_m, power_dbm, sinr_db, rival, rival_dbm, overlaps in zip(
-            *(column.tolist() for column in columns), strict=True
-        ):
-            is_deaf = outcome & CAUSE_BITS == HALF_DUPLEX
-            context.events.emit(
-                "link",
-                node_of_ue[ue],
-                **shared,
-                outcome=OUTCOMES[outcome & CAUSE_BITS],
-                already_delivered=bool(outcome & DELIVERED_EARLIER),
-                sci_decoded=bool(outcome & SCI_DECODED),
-                overruled=bool(outcome & OVERRULED),
-                while_sending=ue in self._sending,
-                in_range=in_range,
-                distance_m=distance_m,
-                power_dbm=power_dbm,
-                sinr_db=None if is_deaf else sinr_db,
-                interferer=None if is_deaf or rival < 0 else node_of_ue[rival],
-                interferer_dbm=None if is_deaf or rival < 0 else rival_dbm,
-                interferer_overlaps=None if is_deaf or rival < 0 else overlaps,
-            )
+
+    def _link_columns(self, grants: Array, sent: Array, links: Array) -> dict[str, Column]:
+        packet, outcome, ids = links["sent"].astype(np.intp), links["outcome"].copy(), self._numbers.ids
+        is_hearing = outcome & CAUSE_BITS != HALF_DUPLEX
+        has_rival = is_hearing & (links["interferer"] >= 0)
+        return {
+            **self._common("link", grants["slot"][packet], links["node"]),
+            "sender": Column(_whole(sent["node"]).values[packet], ids),
+            "flow": self._flows(grants["flow"]).at(packet),
+            **{name: _whole(grants[name]).at(packet) for name in ("slot", "packet", "copy", "copies", "subchannel")},
+            "generated_s": self._seconds(grants["generated"]).at(packet),
+            "outcome": Column(outcome & CAUSE_BITS, OUTCOMES),
+            **{name: Column(outcome & bit > 0) for name, bit in _TRUTHS.items()},
+            "distance_m": _rounded(links["distance_m"], 1),
+            "power_dbm": _decibels(links["signal_mw"]),
+            "sinr_db": _decibels(links["sinr"], is_hearing),
+            "interferer": Column(np.maximum(links["interferer"], 0, dtype=np.int64), ids, 0, has_rival),
+            "interferer_dbm": _decibels(links["interferer_mw"], has_rival),
+            "interferer_overlaps": Column(outcome & OVERLAPS > 0, is_valid=has_rival),
+        }
+
+    def _common(self, event: str, slots: Array, nodes: Array) -> dict[str, Column]:
+        return {
+            "event": constant(event, slots.size),
+            "time_s": self._seconds(slots + 1),
+            "node": Column(nodes.astype(np.int64), self._numbers.ids),
+            "layer": constant(EVENTS[event][1], slots.size),
+        }
+
+    def _flows(self, indices: Array) -> Column:
+        return Column(indices.copy(), [flow.name for flow in self._medium.flows])
+
+    def _seconds(self, slots: Array) -> Column:
+        return Column(slots * np.int64(self._medium.phy.slot_us), decimals=6)
 
 
-def _decibels(ratio: Array) -> Array:
-    level_db: Array = (10 * np.log10(np.maximum(ratio, 1e-30))).round(2)
-    return level_db
+def _whole(values: Array) -> Column:
+    return Column(values.astype(np.int64))
+
+
+def _decibels(ratio: Array, is_valid: Array | None = None) -> Column:
+    return _rounded(10 * np.log10(np.fmin(np.fmax(ratio, 1e-30), 1e30)), 2, is_valid)
+
+
+def _rounded(values: Array, decimals: int, is_valid: Array | None = None) -> Column:
+    return Column(np.rint(values * math.pow(10, decimals)).astype(np.int64), None, decimals, is_valid)

@@ -3,47 +3,66 @@
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.core.events import NodeId
+from v2xstack.core.events import NodeId, Subscription
 from v2xstack.medium.engine import Flow
-from v2xstack.medium.state import IN_RANGE
+from v2xstack.medium.slot_log import links_in_range
 from v2xstack.phy.context import Context
+from v2xstack.phy.node_numbers import NodeNumbers
 
-Pair = tuple[NodeId, NodeId]  # sender and receiver
 _EVENTS = ("range_entered", "range_left")
+_NO_PAIRS = np.zeros(0, np.int64)
 
 
 class RangeEvents:
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self.is_following = False  # someone has listened since the last update began
-        self._pairs: dict[str, set[Pair]] = {}
+    """Each listener is served apart, and only with the pairs of its nodes."""
+
+    def __init__(self, context: Context, numbers: NodeNumbers) -> None:
+        self._context, self._numbers = context, numbers
+        # Those that have listened since the last update began, with the pairs of each flow that they know, sorted.
+        self.followers: dict[Subscription, dict[str, Array]] = {}
         self._senders: dict[str, bytes] = {}
 
     def report_update(self) -> None:
-        is_wanted = not self._context.events.wanted.isdisjoint(_EVENTS)
-        for flow in self._context.medium.flows if is_wanted else ():
-            self._report(flow)
-        self.is_following = is_wanted
+        context, before = self._context, self.followers
+        if not before and context.events.wanted.isdisjoint(_EVENTS):
+            return
+        # A listener is followed from a little before its time, so that it is told only of changes.
+        now_s, ahead_s = context.events.now_s, 2 * context.medium.settings.update_ms / 1000
+        listeners = context.events.listeners(_EVENTS, now_s, now_s + ahead_s)
+        self.followers = {listener: before.get(listener, {}) for listener in listeners}
+        for flow in context.medium.flows if listeners else ():
+            self._report(flow, newcomers=self.followers.keys() - before.keys())
 
     def report_new_senders(self) -> None:
         """A node's first packet of a flow makes its links count."""
         for flow in self._context.medium.flows:
             if flow.state.senders["has_flow"].tobytes() != self._senders.get(flow.name):
-                self._report(flow)
+                self._report(flow, newcomers=set())
 
-    def _report(self, flow: Flow) -> None:
-        context, before, links = self._context, self._pairs.get(flow.name, set()), self._links_in_range(flow)
-        self._pairs[flow.name], self._senders[flow.name] = set(links), flow.state.senders["has_flow"].tobytes()
-        for sender, receiver in sorted(before - links.keys(), key=str):
-            context.events.emit("range_left", receiver, sender=sender, flow=flow.name)
-        for sender, receiver in sorted(links.keys() - before, key=str):
-            # A listener that came late has missed what was received since then.
-            slot = flow.state.memory.entered[links[sender, receiver]] if self.is_following else context.medium.slot
-            context.events.emit("range_entered", receiver, sender=sender, flow=flow.name, since_s=context.seconds(slot))
+    def _report(self, flow: Flow, newcomers: set[Subscription]) -> None:
+        context, now_s = self._context, self._context.events.now_s
+        self._senders[flow.name] = flow.state.senders["has_flow"].tobytes()
+        node_of_ue = self._numbers.follow(context.node_of_ue, flow.state.ues.size)
+        for listener, known in self.followers.items():
+            pairs, links = links_in_range(flow, node_of_ue, self._numbers.chosen_by(listener)[node_of_ue])
+            before, known[flow.name] = known.get(flow.name, _NO_PAIRS), np.sort(pairs)
+            if not listener.from_s <= now_s <= listener.to_s:
+                continue
+            if "range_left" in listener.events:
+                for (sender, receiver), _ in self._missing(before, known[flow.name]):
+                    head = {"event": "range_left", "time_s": now_s, "node": receiver, "layer": "medium"}
+                    listener.offer({**head, "sender": sender, "flow": flow.name})
+            if "range_entered" in listener.events:
+                entered = flow.state.memory.entered
+                for (sender, receiver), index in self._missing(pairs, before):
+                    # A listener that came late has missed what was received since then.
+                    since_s = now_s if listener in newcomers else context.seconds(entered[links[index]])
+                    head = {"event": "range_entered", "time_s": now_s, "node": receiver, "layer": "medium"}
+                    listener.offer({**head, "sender": sender, "flow": flow.name, "since_s": since_s})
 
-    def _links_in_range(self, flow: Flow) -> dict[Pair, int]:
-        links, node_of_ue = flow.state.links, self._context.node_of_ue
-        chosen: Array = np.flatnonzero(links.flags & IN_RANGE)
-        senders = np.searchsorted(links.row_start, chosen, side="right") - 1
-        found = zip(senders.tolist(), links.receiver[chosen].tolist(), chosen.tolist(), strict=True)
-        return {(node_of_ue[sender], node_of_ue[receiver]): link for sender, receiver, link in found}
+    def _missing(self, pairs: Array, others: Array) -> list[tuple[tuple[NodeId, NodeId], int]]:
+        """The senders and receivers that the sorted `others` lack, with their indices. They are sorted by id."""
+        ids, nearest = self._numbers.ids, others.take(others.searchsorted(pairs), mode="clip") if others.size else -1
+        indices = np.flatnonzero(pairs != nearest)
+        found = [(ids[pair >> 32], ids[pair & 0xFFFFFFFF]) for pair in pairs[indices].tolist()]
+        return sorted(zip(found, indices.tolist(), strict=True), key=lambda each: str(each[0]))

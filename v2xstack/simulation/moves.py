@@ -31,7 +31,7 @@ class MoveEvents:
     ) -> None:
         """`motion` is (x y vx vy, node present), from the origin."""
         now_s = self._events.now_s
-        for listener in self._events.listeners("node_moved", now_s, now_s):
+        for listener in self._events.listeners(["node_moved"], now_s, now_s):
             told = self._told.get(listener)
             if told is None or len(told) < len(nodes):
                 told = self._told[listener] = np.full((len(nodes), _TIME + 1), np.nan)

@@ -78,7 +78,7 @@ class Simulation:
             self.seed, self.scheduler, self._medium, EventHub(self.scheduler), Recorder(taken_names())
         )
         self._reporter = Reporter(self._context)
-        self._world = World(self._context, self._channel, self._reporter.report_ranges)
+        self._world = World(self._context, self._channel, self._reporter.report_update)
         self._slot_us = self._medium.phy.slot_us
         self._update_slots = self._medium.settings.update_ms * self._medium.phy.slots_per_ms
         self._update_end_slot = 0
@@ -203,7 +203,7 @@ class Simulation:
         settings: dict[str, Any] | None = None,
         force: bool = False,
     ) -> TraceWriter:
-        """Write events to a JSON Lines file, gzipped if its name ends in .gz. Use it in a `with` block.
+        """Write events to a file: JSON Lines, or by its name .gz or .parquet. Use it in a `with` block.
 
         The filters are those of `subscribe`. The header holds `settings`, by default this simulation's now.
         An earlier trace is replaced; any other file only with `force`.
@@ -221,7 +221,9 @@ class Simulation:
             return {"warmup_s": self._statistics_start(self._medium.slot) * self._slot_us / 1e6, **changed}
 
         filters = {"level": level, "events": events, "nodes": self._ids(nodes), "from_s": from_s, "to_s": to_s}
-        return TraceWriter(path, self._context.events, header, footer, processors, force=force, **filters)
+        return TraceWriter(
+            path, self._context.events, header, footer, processors, self._world.ids, force=force, **filters
+        )
 
     def run(self, until_s: float, *, progress: Callable[[float], object] | bool | None = None) -> Result:
         """Simulate up to, and not including, `until_s`. Call it again to go on.
@@ -286,6 +288,7 @@ class Simulation:
                 medium.close_update()
                 if show:
                     show(self.now_s)
+        self._context.events.settle()
         self._is_running = False
 
     def meter(self) -> Callable[[], tuple[Metrics, list[Metrics]]]:
@@ -322,8 +325,7 @@ class Simulation:
         while True:
             due_slot = scheduler.peek_us() // slot_us
             due_slot = due_slot if due_slot < stop_slot else stop_slot
-            if medium.slot < due_slot and medium.run_until(due_slot, reporter.wants_slots(due_slot)):
-                reporter.report_slot()
+            if medium.slot < due_slot and reporter.run_until(due_slot):
                 continue
             if due_slot == stop_slot:
                 scheduler.now_us = stop_slot * slot_us

@@ -27,8 +27,8 @@ _ABSENT_NODE_BYTES = 3000  # with its row of results
 class World:
     """All nodes that ever appear, and the mobility models that move them."""
 
-    def __init__(self, context: Context, channel: Channel, report_ranges: Callable[[], None]) -> None:
-        self._context, self._channel, self._report_ranges = context, channel, report_ranges
+    def __init__(self, context: Context, channel: Channel, report_update: Callable[[], None]) -> None:
+        self._context, self._channel, self._report_update = context, channel, report_update
         self.nodes: list[Node] = []
         self.fleets: list[Fleet] = []
         self._ids: set[str] = set()
@@ -87,6 +87,9 @@ class World:
             "groups": {name: {"senders": ids[0], "receivers": ids[1]} for name, ids in groups.items()},
         }
 
+    def ids(self) -> list[NodeId]:
+        return [node.id for node in self.nodes]
+
     def is_on(self, serial: int) -> bool:
         return serial not in self._off
 
@@ -139,7 +142,7 @@ class World:
             context.events.emit("node_joined", node.id, x_m=x_m, y_m=y_m, **models, measured=equipment.stack.measured)
         if "node_moved" in context.events.wanted:
             self._moves.report(self.nodes, present, motion, context.origin_m, self._ring[0] if self._ring else 0.0)
-        self._report_ranges()
+        self._report_update()
         with collecting_rarely(len(joined)):
             for node in joined:
                 node.start()

@@ -93,3 +93,9 @@ def fault(record: Record) -> str | None:
         if not check(record[name]):
             return f"{what} has an impossible {name}, {record[name]!r:.60}"
     return None
+
+
+def is_placed(record: Record) -> bool:
+    """Whether it has a time and a node."""
+    time_s = record.get("time_s", "")
+    return type(time_s) in NUMBERS and -LARGEST < time_s < LARGEST and isinstance(record.get("node", ()), NODE_IDS)

@@ -2,6 +2,7 @@
 
 import collections
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from v2xstack.core.errors import InputFileError, SettingError
 from v2xstack.core.events import NodeId, Record
+from v2xstack.figures.canvas import PaperFigure, grid_of
 from v2xstack.figures.charts import COLOURS, LABELS, as_text, tidy
 from v2xstack.radio.packet import BSM_FLOW
 from v2xstack.traces.links import LinkAge, cause_of, in_range_since_s, is_delivery, link_events
@@ -30,7 +32,14 @@ _LOSSES = {
 Steps = dict[str, list[tuple[float, float]]]
 
 
-def trace_figure(trace: Recording, node: NodeId | None, sender: NodeId | None, at_s: float | None, flow: str) -> Figure:
+def trace_figure(
+    trace: Recording,
+    node: NodeId | None,
+    sender: NodeId | None,
+    at_s: float | None,
+    flow: str,
+    ax: Axes | Sequence[Axes] | None,
+) -> Figure:
     """The grid of the 100 ms up to `at_s` and `node`'s RRI, where they were recorded, and its age of `sender`."""
     if sender is not None and node is None:
         raise SettingError("a link's age needs its receiver too: give --node with --from")
@@ -39,16 +48,24 @@ def trace_figure(trace: Recording, node: NodeId | None, sender: NodeId | None, a
     if node is None and flow != BSM_FLOW:
         raise SettingError("the grid shows every flow; --flow is for the packets of --node, or its age of --from")
     steps = {} if node is None else _rri_steps(trace, [node] if sender is None else [node, sender], flow)
-    if not (count := trace.has("packet_sent") + bool(steps) + (sender is not None)):
-        trace.require("packet_sent", f"vehicle {node} made no RRI decision, so there is only the grid to draw, which")
-    figure = Figure(figsize=(9, 0.4 + 2.6 * count), layout="constrained")
-    panels = list(figure.subplots(count, squeeze=False).flat)
-    if steps:  # first, while the trace is read to its end
-        _draw_rri(panels.pop(trace.has("packet_sent")), trace, steps)
+    drawings: list[Callable[[Axes], None]] = []
     if trace.has("packet_sent"):
-        _draw_grid(panels.pop(0), trace, node if sender is None else sender, at_s, flow)
+        drawings.append(lambda axes: _draw_grid(axes, trace, node if sender is None else sender, at_s, flow))
+    if steps:
+        end_s = trace.recorded_until_s()  # now, while the trace is read to its end
+        drawings.append(lambda axes: _draw_rri(axes, trace, steps, end_s))
     if node is not None and sender is not None:
-        _draw_age(panels.pop(0), trace, node, sender, flow)
+        drawings.append(lambda axes: _draw_age(axes, trace, node, sender, flow))
+    if not drawings:
+        trace.require("packet_sent", f"vehicle {node} made no RRI decision, so there is only the grid to draw, which")
+    if ax is None:
+        figure: Figure = PaperFigure(figsize=(9, 0.4 + 2.6 * len(drawings)), layout="constrained")
+        panels = list(figure.subplots(len(drawings), squeeze=False).flat)
+    else:
+        drawings = drawings[-1:] if isinstance(ax, Axes) else drawings
+        figure, panels = grid_of(len(drawings), ax=ax)
+    for draw, axes in zip(drawings, panels, strict=True):
+        draw(axes)
     return figure
 
 
@@ -98,12 +115,12 @@ def _rri_steps(trace: Recording, nodes: list[NodeId], flow: str) -> Steps:
     return {node: points for node, points in steps.items() if not all(math.isnan(rri_ms) for _, rri_ms in points)}
 
 
-def _draw_rri(axes: Axes, trace: Recording, steps: Steps) -> None:
+def _draw_rri(axes: Axes, trace: Recording, steps: Steps, end_s: float) -> None:
     for (node, points), colour, dashes in zip(steps.items(), (COLOURS[4], COLOURS[0]), ("-", "--"), strict=False):
-        times_s, rris_ms = zip(*points, (trace.recorded_until_s(), points[-1][1]), strict=True)
+        times_s, rris_ms = zip(*points, (end_s, points[-1][1]), strict=True)
         axes.step(times_s, rris_ms, dashes, where="post", color=colour, label=as_text(f"vehicle {node}"))
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
-    _finish(axes, trace, "RRI", LABELS["rri_ms"])
+    _finish(axes, trace, end_s, "RRI", LABELS["rri_ms"])
 
 
 def _draw_age(axes: Axes, trace: Recording, node: NodeId, sender: NodeId, flow: str) -> None:
@@ -138,7 +155,13 @@ def _draw_age(axes: Axes, trace: Recording, node: NodeId, sender: NodeId, flow: 
         axes.plot(*zip(*lost, strict=True), marker, color=colour, markersize=4, label=cause.replace("_", " "))
     _shade_times_off(axes, switches, trace.recorded_until_s())
     in_flow = "" if flow == BSM_FLOW else f" ({flow})"
-    _finish(axes, trace, f"What vehicle {node} knows of vehicle {sender}{in_flow}", LABELS["aoi_ms"])
+    _finish(
+        axes,
+        trace,
+        trace.recorded_until_s(),
+        f"What vehicle {node} knows of vehicle {sender}{in_flow}",
+        LABELS["aoi_ms"],
+    )
 
 
 def _shade_times_off(axes: Axes, switches: list[Record], end_s: float) -> None:
@@ -150,9 +173,9 @@ def _shade_times_off(axes: Axes, switches: list[Record], end_s: float) -> None:
             label = None
 
 
-def _finish(axes: Axes, trace: Recording, title: str, y_label: str) -> None:
+def _finish(axes: Axes, trace: Recording, end_s: float, title: str, y_label: str) -> None:
     tidy(axes)
-    axes.set(xlabel=LABELS["time_s"], ylabel=y_label, xlim=(trace.header["recorded_from_s"], trace.recorded_until_s()))
+    axes.set(xlabel=LABELS["time_s"], ylabel=y_label, xlim=(trace.header["recorded_from_s"], end_s))
     axes.set_ylim(bottom=0)
     axes.set_title(as_text(title), loc="left", fontsize="medium")
     if axes.get_legend_handles_labels()[0]:

@@ -2,25 +2,27 @@
 
 import collections
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from v2xstack.core.arrays import Array
-from v2xstack.core.events import NodeId, Record, several
+from v2xstack.core.events import NodeId, Record
 from v2xstack.core.files import PathLike
+from v2xstack.core.frames import html_table, to_frame
 from v2xstack.radio.packet import BSM_FLOW
-from v2xstack.traces.arrays import as_arrays
 from v2xstack.traces.explain import explain_node
 from v2xstack.traces.explain_link import explain_link
+from v2xstack.traces.overview import overview
 from v2xstack.traces.recording import Recording
 from v2xstack.traces.stats import trace_stats
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 class Trace(Recording):
-    """A trace file. Iterating gives each event as a dict, and holds only that one in memory."""
+    """A trace file. Iterating gives each event as a dict, and never holds the whole file in memory."""
 
     @property
     def scene(self) -> Record:
@@ -30,19 +32,31 @@ class Trace(Recording):
         empty = {"ring_m": None, "distances_wrap": False, "shapes": [], "roadside_units": [], "groups": {}}
         return empty | dict((self.end or {}).get("scene") or self.header.get("scene", {}))
 
-    def columns(
+    def to_frame(
         self,
-        event: str,
-        fields: Iterable[str] | None = None,
+        event: str | None = None,
         *,
         nodes: Iterable[NodeId] | None = None,
         from_s: float = 0.0,
         to_s: float = math.inf,
         flow: str | None = None,
-    ) -> dict[str, Array]:
-        """The events of one kind, as arrays: `time_s`, `node` and each field. The filters are those of `select`."""
-        names = None if fields is None else list(several(fields))
-        return as_arrays(event, self.select([event], nodes, from_s, to_s, flow=flow), names)
+    ) -> "DataFrame":
+        """The events of one kind, or all, as a pandas DataFrame. The filters are those of `select`."""
+        if event is None:
+            return to_frame(list(self.select(None, nodes, from_s, to_s, flow=flow)))
+        return to_frame(self.columns(event, nodes=nodes, from_s=from_s, to_s=to_s, flow=flow))
+
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write a copy, as JSON Lines or by its name as .gz or .parquet. Only `force` replaces what is no trace."""
+        from v2xstack.traces.converting import convert
+
+        convert(self, Path(path), force)
+
+    def __repr__(self) -> str:
+        return f"Trace({str(self.path)!r})"
+
+    def _repr_html_(self) -> str:
+        return html_table(*overview(self))
 
     def stats(self, from_s: float | None = None, *, flow: str = BSM_FLOW) -> dict[str, Any]:
         """What `trace stats` prints."""
@@ -67,12 +81,16 @@ class Trace(Recording):
         path: PathLike | None = None,
         force: bool = False,
         flow: str = BSM_FLOW,
-    ) -> "Figure":
-        """The figure of `trace plot`. With a path, it is saved too; over a file that is not ours, only with `force`."""
-        from v2xstack.figures.charts import save
+        ax: "Axes | Sequence[Axes] | None" = None,
+    ) -> Any:
+        """The figure of `trace plot`. With a path, it is saved too; over a file that is not ours, only with `force`.
+
+        `ax` has axes for each panel, or one for the last alone; it is returned in place of the figure.
+        """
+        from v2xstack.figures.canvas import present
         from v2xstack.figures.seal import check_replaceable
         from v2xstack.traces.plots import trace_figure
 
         check_replaceable(path, force)
         with self._blaming_records():
-            return save(trace_figure(self, node, sender, at_s, flow), path)
+            return present(trace_figure(self, node, sender, at_s, flow, ax), path, force=force, ax=ax)

@@ -1,0 +1,1 @@
+"""Traces as Parquet. pyarrow is imported only when such a file is opened."""
