@@ -55,12 +55,14 @@ def test_the_scene_has_the_streets_and_what_was_added_later(tmp_path):
     Stack().install(sim.add_vehicles(UrbanGrid(density_per_km=2, blocks_x=2, blocks_y=1)))
     with sim.trace(tmp_path / "t"):
         Stack().install(units := sim.add_roadside_units("fixed-positions:[0]"))
+        sim.watch("units", senders=units)
         sim.advance(0.1)
     scene = Trace(tmp_path / "t").scene
     assert [shape["kind"] for shape in scene["shapes"]] == 5 * ["road"] + 2 * ["building"]
     assert scene["shapes"][1] == {"kind": "road", "points_m": [[433, -7], [433, 257]], "width_m": 14}
     assert scene["shapes"][-1]["points_m"] == [[443, 10], [856, 10], [856, 240], [443, 240]]
     assert (scene["ring_m"], scene["roadside_units"]) == (None, [units[0].id])
+    assert scene["groups"] == {"units": {"senders": [units[0].id], "receivers": None}}
 
 
 def test_an_old_trace_has_an_empty_scene_and_no_positions():

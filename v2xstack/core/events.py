@@ -31,7 +31,7 @@ EVENTS: dict[str, tuple[Level, str]] = {
 }
 
 
-class Recorder(Protocol):
+class Collector(Protocol):
     """A listener that cannot act on the run. It takes the events of slots late and in bulk, and orders them."""
 
     def take_tables(self, tables: Sequence[EventTable]) -> None: ...
@@ -56,7 +56,7 @@ class Subscription:
         from_s: float = 0.0,
         to_s: float = math.inf,
         processors: Sequence[Callable[..., Any]] = (),
-        recorder: Recorder | None = None,
+        collector: Collector | None = None,
     ) -> None:
         from structlog import DropEvent
 
@@ -67,13 +67,13 @@ class Subscription:
         self.from_s, self.to_s = from_s, to_s
         self.is_filtered = nodes is not None or from_s > 0 or to_s < math.inf
         self._callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
-        self.recorder, self.has_ended = recorder, False
-        self.takes_tables = recorder is not None and not self._processors
+        self.collector, self.has_ended = collector, False
+        self.takes_tables = collector is not None and not self._processors
 
     def offer_tables(self, tables: Sequence[EventTable]) -> None:
         """They have passed its filters already."""
-        if self.recorder and self.takes_tables:
-            return self.recorder.take_tables(tables)
+        if self.collector and self.takes_tables:
+            return self.collector.take_tables(tables)
         for record in records_in_turn(tables):
             self._pass_on(record)
 
@@ -124,13 +124,13 @@ class EventHub:
 
     def note_update(self) -> None:
         for subscription in self.subscriptions:
-            if subscription.recorder:
-                subscription.recorder.note_update()
+            if subscription.collector:
+                subscription.collector.note_update()
 
     def settle(self) -> None:
         for subscription in self.subscriptions:
-            if subscription.recorder:
-                subscription.recorder.settle()
+            if subscription.collector:
+                subscription.collector.settle()
 
     def _keep(self, subscriptions: list[Subscription]) -> None:
         self.subscriptions = subscriptions

@@ -57,7 +57,7 @@ class LinkEvents:
             self.hand_over()
 
     def hand_over(self) -> None:
-        """Empty the log. Recorders come first, since what another listener does in turn can cause later events."""
+        """Empty the log. Collectors come first, since what another listener does in turn can cause later events."""
         grants, sent, links = self.log.take()
         if not sent.size:
             return

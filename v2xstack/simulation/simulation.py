@@ -213,11 +213,11 @@ class Simulation:
             "subchannels": self._medium.phy.subchannel_count,
             "settings": settings or self.settings(),
             "versions": versions(),
-            "scene": self._world.scene({}),
+            "scene": self._world.scene(self._watches),
         }
 
         def footer() -> dict[str, Any]:
-            changed = {} if (scene := self._world.scene({})) == header["scene"] else {"scene": scene}
+            changed = {} if (scene := self._world.scene(self._watches)) == header["scene"] else {"scene": scene}
             return {"warmup_s": self._statistics_start(self._medium.slot) * self._slot_us / 1e6, **changed}
 
         filters = {"level": level, "events": events, "nodes": self._ids(nodes), "from_s": from_s, "to_s": to_s}

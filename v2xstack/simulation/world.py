@@ -1,6 +1,6 @@
 """The road: it moves the nodes, and attaches those that join to the medium."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -76,7 +76,7 @@ class World:
             self._context.scheduler.schedule(slots * medium.phy.slot_us, medium.empty_tallies)
         self._open(motion.copy())
 
-    def scene(self, groups: Mapping[str, tuple[Sequence[NodeId] | None, Sequence[NodeId] | None]]) -> Record:
+    def scene(self, groups: Record) -> Record:
         """What a map needs besides positions. Each group has its senders and its receivers, or None for all."""
         ring_m, distances_wrap = self._ring or (None, False)
         return {
@@ -84,7 +84,7 @@ class World:
             "distances_wrap": distances_wrap,
             "shapes": [shape for fleet in self.fleets for shape in fleet.shapes()],
             "roadside_units": [node.id for node in self.nodes if not node.is_vehicle],
-            "groups": {name: {"senders": ids[0], "receivers": ids[1]} for name, ids in groups.items()},
+            "groups": specs.plain(groups),
         }
 
     def ids(self) -> list[NodeId]:

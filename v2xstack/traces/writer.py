@@ -40,8 +40,10 @@ class TraceWriter:
         """`filters` are those of a `Subscription`, and `force` to replace a file that is no trace."""
         force = filters.pop("force", False)
         self.path, self._hub, self._footer = Path(path), hub, footer
-        self._recorder = recorder = _Recorder(self.path, hub)
-        self._subscription = wanted = Subscription(recorder.take, processors=processors, recorder=recorder, **filters)
+        self._collector = collector = _Collector(self.path, hub)
+        self._subscription = wanted = Subscription(
+            collector.take, processors=processors, collector=collector, **filters
+        )
         description = {
             "recorded_events": sorted(wanted.events),
             "recorded_nodes": None if wanted.nodes is None else sorted(wanted.nodes),
@@ -52,7 +54,7 @@ class TraceWriter:
             "header", {"format": "v2xstack-trace", "format_version": TRACE_FORMAT, **description, **header}
         )
         check_replaceable(self.path, force)
-        recorder.start(sink_for(self.path, header, node_ids), wanted)
+        collector.start(sink_for(self.path, header, node_ids), wanted)
         hub.add(wanted)
 
     def close(self, *, is_complete: bool = True) -> None:
@@ -61,10 +63,10 @@ class TraceWriter:
             end = None
             try:
                 self._hub.remove(self._subscription)
-                self._recorder.settle()
+                self._collector.settle()
                 end = self._own("end", self._footer()) if is_complete else None
             finally:
-                self._recorder.close(end)
+                self._collector.close(end)
 
     def __enter__(self) -> "TraceWriter":
         return self
@@ -76,7 +78,7 @@ class TraceWriter:
         return {"event": event, "time_s": self._hub.now_s, "node": None, "layer": "trace", **fields}
 
 
-class _Recorder:
+class _Collector:
     """Events from Python wait here for those of the slots before them, which come from the medium's log."""
 
     def __init__(self, path: Path, hub: EventHub) -> None:
