@@ -14,11 +14,12 @@ code = MachineCode(entries)
 class Flow:
     """One kind of packet, with its own ages and counts."""
 
-    __slots__ = ("box", "index", "name", "state")
+    __slots__ = ("box", "enrolments", "index", "name", "state")
 
     def __init__(self, name: str, index: int, state: State) -> None:
         self.name, self.index, self.state = name, index, state
         self.box: Any = None
+        self.enrolments = 0  # how often a UE has become one of its senders
 
 
 class Engine:

@@ -9,10 +9,12 @@ import numpy as np
 
 from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import compiled, kernel
-from v2xstack.medium import entries
+from v2xstack.medium.air.transmission import transmit
 from v2xstack.medium.links import geometry
 from v2xstack.medium.links.fading import faded_row
-from v2xstack.medium.state import CAUSE_BITS, DELIVERED, IN_RANGE, INTERFERENCE, RECEIVED, State
+from v2xstack.medium.receivers.decoding import prefetch_for
+from v2xstack.medium.slot_loop import has_other_flows, receive, set_aside
+from v2xstack.medium.state import CAUSE_BITS, DELIVERED, IN_RANGE, INTERFERENCE, RECEIVED, LinkTable, State
 
 # Why `run_slots` has ended: at its last slot, or after one that is for Python to receive, did not fit, or was noted.
 AT_END, UNRECEIVED, UNNOTED, NOTED = range(4)
@@ -43,29 +45,9 @@ class Log(NamedTuple):
 
 
 @compiled
-def run_slots(box: Any, log_box: Any, start: int, stop: int, pauses: bool, no_verdicts: Array) -> int:
-    """Runs BSMs as Python would, one by one. If it `pauses`, it ends after a slot that left something in the log."""
-    counts, clock, reported = log_box.content.counts[0], box.content.clock[0], box.content.scratch.reported
-    yes, no = start < stop, start >= stop  # constants would have the callee compiled again for each
-    counts["slot"] = start
-    while True:
-        slot = entries.run_slots(box, counts["slot"], stop, yes, no)
-        counts["slot"] = slot or stop
-        if not slot:
-            return AT_END
-        for index in range(clock["reported"]):
-            if reported[index]["flow"]:
-                return UNRECEIVED
-        if clock["backlog"]:
-            entries.run_slots(box, slot, slot, no, yes)
-        for index in range(clock["reported"]):
-            entries.enqueue_reported(box, index, no_verdicts)
-            entries.run_slots(box, slot, slot, no, yes)
-            keep(box, log_box, index)
-        if not note_slot(box, log_box):
-            return UNNOTED
-        if pauses and counts["sent"]:
-            return NOTED
+def run_slots(box: Any, log_box: Any, start: int, stop: int, pauses: bool) -> int:
+    """There must be no backlog. If it `pauses`, it ends after a slot that left something in the log."""
+    return _run_slots(box.content, log_box.content, start, stop, pauses)
 
 
 @compiled
@@ -94,6 +76,28 @@ def list_in_range(box: Any, node_of_ue: Array, is_watched: Array, pairs: Array, 
                 pairs[count], places[count] = np.int64(node_of_ue[other]) << 32 | node_of_ue[ue], back
                 count += 1
     return count
+
+
+@kernel
+def _run_slots(state: State, log: Log, start: int, stop: int, pauses: bool) -> int:
+    counts, clock, reported = log.counts[0], state.clock[0], state.scratch.reported
+    for slot in range(start, stop):
+        on_air, counts["slot"] = state.scratch.on_air[: transmit(state, slot)], slot + 1
+        needs_python = has_other_flows(state, on_air)
+        set_aside(state, on_air)
+        if needs_python:
+            return UNRECEIVED
+        clock["keeps_outcomes"] = True
+        for index in range(on_air.size):
+            prefetch_for(state, reported[min(index + 1, on_air.size - 1)])
+            receive(state, reported[index])
+            _keep(state, log, reported[index])
+        clock["keeps_outcomes"] = False
+        if not _note_slot(state, log):
+            return UNNOTED
+        if pauses and counts["sent"]:
+            return NOTED
+    return AT_END
 
 
 @kernel
@@ -141,9 +145,10 @@ def _choose_links(state: State, log: Log, ue: int) -> None:
     """Those within the distance bins or the range, and all deliveries. `node` is left as the receiver's UE."""
     links, counts, lengths_m = state.links, log.counts[0], state.scratch.lengths_m
     begin, is_whole = links.row_start[ue], log.interest[ue] & OF_LINKS
+    reach = _reach_of(links, ue)
     geometry.measure(state, ue, lengths_m, 0)
     for index in range(links.row_start[ue + 1] - begin if is_whole else log.watched.size):
-        link = np.int64(begin + index) if is_whole else _link_to(links, ue, log.watched[index])
+        link = np.int64(begin + index) if is_whole else _link_to(links.receiver, reach, log.watched[index])
         if link < 0 or link == links.own[ue]:
             continue
         if log.outcomes[link] & (WAS_IN_RANGE | DELIVERED) or lengths_m[link - begin] < state.constants.max_distance_m:
@@ -166,15 +171,16 @@ def _weigh_links(state: State, log: Log, grants: Array, order: Array, index: int
         for subchannel in range(first, stop):
             share += state.air.power_shares[other["mask"], other["subchannel"], other["width"], subchannel]
         overlaps = OVERLAPS * (other["subchannel"] < stop and other["subchannel"] + other["width"] > first)
+        reach, other_ue, rival = _reach_of(state.links, other["ue"]), other["ue"], log.node_of_ue[other["ue"]]
         for row in range(chosen.size):
             noted = chosen[row]
-            link = _link_to(state.links, other["ue"], noted["node"])
+            link = _link_to(state.links.receiver, reach, noted["node"])
             if link >= 0:
-                power_mw = np.float64(log.power_mw[link]) * share
+                power_mw = np.float64(log.power_mw[np.uint64(link)]) * share
                 noted["sinr"] += power_mw
-                noted["outcome"] |= WHILE_SENDING * (noted["node"] == other["ue"])
+                noted["outcome"] |= WHILE_SENDING * (noted["node"] == other_ue)
                 if power_mw > noted["interferer_mw"]:
-                    noted["interferer"], noted["interferer_mw"] = log.node_of_ue[other["ue"]], power_mw
+                    noted["interferer"], noted["interferer_mw"] = rival, power_mw
                     noted["outcome"] = noted["outcome"] & ~OVERLAPS | overlaps
     noise_mw = state.constants.noise_mw * np.float32(grant["width"])
     for row in range(chosen.size):
@@ -198,12 +204,18 @@ def _note_sent(log: Log, grant: Any, outcomes: Array, first_link: int) -> None:
 
 
 @kernel
-def _link_to(links: Any, sender: int, receiver: int) -> Any:
-    """Or -1 if it is out of reach. Each place in a row holds a higher receiver, which bounds the search."""
-    begin, last = np.int64(links.row_start[sender]), np.int64(links.row_start[sender + 1]) - 1
-    low = max(begin, last - (np.int64(links.receiver[last]) - np.int64(receiver)))
-    high = min(last, begin + (np.int64(receiver) - np.int64(links.receiver[begin])))
+def _reach_of(links: LinkTable, sender: int) -> tuple[Any, Any, Any, Any]:
+    """The first and last link of its row, and their receivers."""
+    first, last = np.int64(links.row_start[sender]), np.int64(links.row_start[sender + 1]) - 1
+    return first, last, np.int64(links.receiver[first]), np.int64(links.receiver[last])
+
+
+@kernel
+def _link_to(receivers: Array, reach: tuple[Any, Any, Any, Any], receiver: int) -> Any:
+    """Or -1 if it is out of reach. Each link of a row has a higher receiver, so one without gaps needs no search."""
+    first, last, lowest, highest = reach
+    low, high = max(first, last - (highest - np.int64(receiver))), min(last, first + (np.int64(receiver) - lowest))
     while low < high:
         middle = (low + high) >> 1
-        low, high = (middle + 1, high) if links.receiver[middle] < receiver else (low, middle)
-    return low if low == high and links.receiver[low] == receiver else np.int64(-1)
+        low, high = (middle + 1, high) if receivers[middle] < receiver else (low, middle)
+    return low if low == high and receivers[np.uint64(low)] == receiver else np.int64(-1)

@@ -106,6 +106,7 @@ class Medium(Readings):
         if not flow.state.senders[ue]["has_flow"]:
             sender = flow.state.senders[ue]
             sender["has_flow"], sender["enrolled_slot"] = True, self.slot
+            flow.enrolments += 1
             if self.is_open:
                 code.open_counters(flow.box, False, ue, ue + 1, _NO_GAINS)
 

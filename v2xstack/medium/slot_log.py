@@ -1,7 +1,5 @@
 """The one class in front of the logging loop."""
 
-from typing import Any
-
 import numpy as np
 
 from v2xstack.core.arrays import Array
@@ -13,7 +11,6 @@ from v2xstack.medium.state import GRANT
 
 _code = MachineCode(logging_loop)
 _ROWS = 1 << 14
-_NO_VERDICTS = np.zeros(0, np.int8)
 
 
 class SlotLog:
@@ -29,16 +26,22 @@ class SlotLog:
         watched = np.flatnonzero(interest & OF_LINKS).astype(np.int32)
         self._change(node_of_ue=node_of_ue, interest=interest, watched=watched)
 
+    def prepare(self) -> None:
+        """After each update, and whenever slots have run without it."""
+        self._engine.catch_up()
+        if (links := self._engine.state.links.flags.size) > self._log.outcomes.size:
+            self._change(outcomes=np.zeros(links * 9 // 8, np.uint8), power_mw=np.zeros(links * 9 // 8, np.float32))
+
     def run_until(self, slot: int, pauses: bool) -> int:
         """Returns why it ended, as `logging_loop.run_slots` does."""
         engine = self._engine
-        reason: int = _code.run_slots(engine.box, self._fitting_box(), engine.slot, slot, pauses, _NO_VERDICTS)
+        reason: int = _code.run_slots(engine.box, self._box, engine.slot, slot, pauses)
         engine.slot = self._log.counts.item()[-1]
         return reason
 
     def keep(self, index: int, flow: Flow) -> None:
         """Right after `Medium.receive`."""
-        _code.keep(flow.box, self._fitting_box(), index)
+        _code.keep(flow.box, self._box, index)
 
     def note_slot(self) -> bool:
         """Returns False if the log must be taken first. An empty one grows until the slot fits."""
@@ -55,11 +58,6 @@ class SlotLog:
         sent, links, _ = log.counts.item()
         log.counts[0] = 0
         return log.grants[:sent], log.sent[:sent], log.links[:links]
-
-    def _fitting_box(self) -> Any:
-        if (links := self._engine.state.links.flags.size) > self._log.outcomes.size:
-            self._change(outcomes=np.zeros(links * 9 // 8, np.uint8), power_mw=np.zeros(links * 9 // 8, np.float32))
-        return self._box
 
     def _change(self, **arrays: Array) -> None:
         self._log = self._log._replace(**arrays)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from v2xstack.core.arrays import Array
 from v2xstack.core.compiling import kernel
 from v2xstack.medium.air.transmission import move_on, transmit
 from v2xstack.medium.links.fading import faded_row
@@ -27,26 +28,36 @@ def run_slots(state: State, start: int, stop: int, reports: bool, catches_up: bo
     It ends early after a slot with a packet that is no BSM or, if it `reports`, with any packet. It then returns the
     number of the next slot, and the grants are in `Scratch.reported`, for Python to have received one by one.
     """
-    clock, scratch = state.clock[0], state.scratch
     for slot in range(start, stop + 1):
         if not _can_wait(state) or (catches_up and slot == stop):
             _receive_backlog(state)
         if slot == stop:
             break
-        on_air = scratch.on_air[: transmit(state, slot)]
-        is_reported = False
-        for row in on_air:
-            is_reported |= reports or state.air.grants[row]["flow"] != 0
-        if is_reported:
-            for index in range(on_air.size):
-                scratch.reported[index] = state.air.grants[on_air[index]]
-                move_on(state, on_air[index])
-            clock["reported"] = on_air.size
+        on_air = state.scratch.on_air[: transmit(state, slot)]
+        if (reports and on_air.size) or has_other_flows(state, on_air):
+            set_aside(state, on_air)
             return slot + 1
         for row in on_air:
             enqueue(state, state.air.grants[row])
             move_on(state, row)
     return 0
+
+
+@kernel
+def has_other_flows(state: State, on_air: Array) -> bool:
+    found = False
+    for row in on_air:
+        found |= state.air.grants[row]["flow"] != 0
+    return found
+
+
+@kernel
+def set_aside(state: State, on_air: Array) -> None:
+    """Into `Scratch.reported`."""
+    for index in range(on_air.size):
+        state.scratch.reported[index] = state.air.grants[on_air[index]]
+        move_on(state, on_air[index])
+    state.clock[0]["reported"] = on_air.size
 
 
 @kernel
@@ -74,13 +85,13 @@ def _receive_backlog(state: State) -> None:
             prefetch(backlog, turns[index + _TURNS_AHEAD])
         if index + 1 < turns.size and backlog[turns[index + 1]]["ue"] != backlog[turns[index]]["ue"]:
             prefetch_for(state, backlog[turns[index + 1]])
-        _receive(state, backlog[turns[index]])
+        receive(state, backlog[turns[index]])
     clock = state.clock[0]
     clock["backlog"], clock["keeps_outcomes"], clock["has_verdicts"] = 0, False, False
 
 
 @kernel
-def _receive(state: State, grant: Any) -> None:
+def receive(state: State, grant: Any) -> None:
     """`grant` is as it stood when it was sent."""
     row = faded_row(state, grant)
     decode(state, grant, row)

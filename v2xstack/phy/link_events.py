@@ -35,7 +35,8 @@ class LinkEvents:
         self.pauses = False  # a listener must hear of a slot before the next runs
 
     def serve(self, listeners: list[Subscription], node_of_ue: Array) -> None:
-        """Those of the slots that run next."""
+        """Those of the slots that run next, at most until the next update."""
+        self.log.prepare()
         if listeners != self._listeners:
             self.hand_over()
         elif node_of_ue is self._node_of_ue:

@@ -20,7 +20,7 @@ class RangeEvents:
         self._context, self._numbers = context, numbers
         # Those that have listened since the last update began, with the pairs of each flow that they know, sorted.
         self.followers: dict[Subscription, dict[str, Array]] = {}
-        self._senders: dict[str, bytes] = {}
+        self._enrolments: dict[str, int] = {}
 
     def report_update(self) -> None:
         context, before = self._context, self.followers
@@ -36,12 +36,12 @@ class RangeEvents:
     def report_new_senders(self) -> None:
         """A node's first packet of a flow makes its links count."""
         for flow in self._context.medium.flows:
-            if flow.state.senders["has_flow"].tobytes() != self._senders.get(flow.name):
+            if flow.enrolments != self._enrolments.get(flow.name):
                 self._report(flow, newcomers=set())
 
     def _report(self, flow: Flow, newcomers: set[Subscription]) -> None:
         context, now_s = self._context, self._context.events.now_s
-        self._senders[flow.name] = flow.state.senders["has_flow"].tobytes()
+        self._enrolments[flow.name] = flow.enrolments
         node_of_ue = self._numbers.follow(context.node_of_ue, flow.state.ues.size)
         for listener, known in self.followers.items():
             pairs, links = links_in_range(flow, node_of_ue, self._numbers.chosen_by(listener)[node_of_ue])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from v2xstack.core.arrays import Array
+from v2xstack.core.events import Subscription
 from v2xstack.medium.engine import Flow
 from v2xstack.medium.logging_loop import AT_END, UNNOTED, UNRECEIVED
 from v2xstack.medium.state import DELIVERED
@@ -23,14 +24,18 @@ class Reporter:
     def __init__(self, context: Context) -> None:
         self._context, self._medium, self._numbers = context, context.medium, NodeNumbers()
         self._ranges = RangeEvents(context, self._numbers)
+        # Those for which `_links_in_use` was found, in this update.
+        self._subscriptions: list[Subscription] | None = None
+        self._links_in_use: LinkEvents | None = None
 
     def run_until(self, slot: int) -> bool:
         """Returns True if it stopped after a slot to tell of it, since that can cause new events."""
         context, medium = self._context, self._medium
         if self._ranges.followers:  # of what the events since the last call have brought into range
             self._ranges.report_new_senders()
-        links = None if context.events.wanted.isdisjoint(SLOT_EVENTS) else self._links_until(slot)
-        needs_python = bool(context.bsm_listeners or context.rules)
+        if context.events.subscriptions is not self._subscriptions:
+            self._find_listeners()
+        links, needs_python = self._links_in_use, bool(context.bsm_listeners or context.rules)
         if links is None or needs_python:
             reason = UNRECEIVED if medium.run_until(slot, needs_python) else AT_END
         else:
@@ -48,6 +53,7 @@ class Reporter:
 
     def report_update(self) -> None:
         """After an update, report the pairs that came into range or left it."""
+        self._subscriptions = None
         self._ranges.report_update()
         self._context.events.note_update()
 
@@ -57,13 +63,12 @@ class Reporter:
         self._context.events.catch_up = links.hand_over
         return links
 
-    def _links_until(self, slot: int) -> LinkEvents | None:
-        context, medium = self._context, self._medium
-        listeners = context.events.listeners(SLOT_EVENTS, context.seconds(medium.slot), context.seconds(slot))
-        if not listeners:
-            return None
-        self._links.serve(listeners, self._numbers.follow(context.node_of_ue, medium.state.ues.size))
-        return self._links
+    def _find_listeners(self) -> None:
+        context, medium, now_s = self._context, self._medium, self._context.seconds(self._medium.slot)
+        self._subscriptions, self._links_in_use = context.events.subscriptions, None
+        if listeners := context.events.listeners(SLOT_EVENTS, now_s, now_s + (medium.settings.update_ms + 1) / 1000):
+            self._links_in_use = self._links
+            self._links.serve(listeners, self._numbers.follow(context.node_of_ue, medium.state.ues.size))
 
     def _receive_slot(self, links: LinkEvents | None) -> None:
         """Receive the transmissions of the slot that the medium stopped after, and tell those who listen."""

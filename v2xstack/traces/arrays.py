@@ -57,15 +57,10 @@ def joined(batches: Sequence[Batch], names: Sequence[str]) -> dict[str, Array]:
 
 def _of_column(name: str, column: Column) -> Array | Coded:
     column = column.coded() if name in IDS else column
-    is_whole = column.is_valid is None or column.is_valid.all()
-    if column.labels is None:
-        return (
-            column.values
-            if is_whole or column.values.dtype == bool
-            else np.where(column.is_valid, column.values, np.nan)
-        )
-    column = column.compact()
-    return Coded(column.values if is_whole else np.where(column.is_valid, column.values, -1), list(column.labels or ()))
+    values, labels, _, is_valid = column.compact()
+    if is_valid is not None and not is_valid.all() and values.dtype != bool:
+        values = np.where(is_valid, values, np.nan if labels is None else -1)
+    return values if labels is None else Coded(values, list(labels))
 
 
 def _of_values(name: str, values: Sequence[Any]) -> Array | Coded:

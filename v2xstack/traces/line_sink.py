@@ -33,7 +33,7 @@ class LineSink:
 
         places, lines = places_of(tables, records), [to_line(record) for record in records]
         texts = [*map(to_lines, tables), (memoryview(b"".join(lines)), np.cumsum([0, *map(len, lines)]))]
-        runs = []  # of lines that follow each other in the file too
+        runs: list[tuple[int, memoryview]] = []  # of lines that follow each other in the file too
         for its_places, (text, starts) in zip(places, texts, strict=True):
             firsts = np.flatnonzero(np.diff(its_places, prepend=-2) > 1)
             bounds = [*starts[firsts].tolist(), starts[-1]]

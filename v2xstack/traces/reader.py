@@ -29,7 +29,7 @@ class Trace(Recording):
         """The ring, roads, buildings, roadside units and groups of the run."""
         if self.end is None:
             collections.deque(self, maxlen=0)
-        empty = {"ring_m": None, "distances_wrap": False, "shapes": [], "roadside_units": [], "groups": {}}
+        empty: Record = {"ring_m": None, "distances_wrap": False, "shapes": [], "roadside_units": [], "groups": {}}
         return empty | dict((self.end or {}).get("scene") or self.header.get("scene", {}))
 
     def to_frame(

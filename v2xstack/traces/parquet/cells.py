@@ -32,9 +32,10 @@ class Cells:
         return [text for text, node in self._id_of_text.items() if not isinstance(node, str)]
 
     def of_table(self, places: Array, table: EventTable) -> Iterator[Part]:
-        columns = {name: column.compact() if name in IDS else column for name, column in table.columns.items()}
+        columns = dict(table.columns)
         for name, column in columns.items():
-            if column.labels is not None:
+            column = column.compact() if name in IDS and len(column.labels or ()) > places.size else column
+            if column.labels is not None and not (self.types[name] is int and _are_whole(column.labels)):
                 columns[name] = column._replace(labels=(labels := [self._cell(name, each) for each in column.labels]))
                 if None in labels:
                     yield from self.of_records(places, list(table.records()))
@@ -52,7 +53,7 @@ class Cells:
         """Of records that have the same fields."""
         own = self.fields.get(event, COMMON)
         is_usual = event in self.fields and tuple(names[: len(own)]) == own
-        columns, extras = {}, {}
+        columns, extras = {}, dict[int, Record]()
         for name, values in zip(names, zip(*map(dict.values, records), strict=True), strict=True):
             misfits: Iterable[int] = range(len(values))
             if name in own:
@@ -84,7 +85,8 @@ class Cells:
         for row in misfits:  # other tools still find the number in its column
             if kind is float and _fits(values[row], int):
                 found[row] = float(values[row])
-        return Column(np.array([cell or 0 for cell in found], kind), None, 0, np.not_equal(found, None)), misfits
+        is_valid = np.array([cell is not None for cell in found])
+        return Column(np.array([0 if cell is None else cell for cell in found], kind), None, 0, is_valid), misfits
 
     def _cell(self, name: str, value: Any) -> Any:
         """None if its column cannot hold it."""
@@ -102,8 +104,12 @@ def _coded(values: Sequence[Any], cells: Mapping[Any, Any]) -> Column:
     return Column(np.maximum(codes, 0), list(labels.values()), 0, codes >= 0)
 
 
-def _fits(value: Any, kind: type) -> bool:
-    if type(value) is not kind:
+def _are_whole(values: Sequence[Any]) -> bool:
+    return set(map(type, values)) == {int} and _fits(min(values), int) and _fits(max(values), int)
+
+
+def _fits(value: Any, kind: Any) -> bool:
+    if value.__class__ is not kind:
         return False
     if isinstance(value, str):
         return value.isascii() or not any("\ud800" <= character <= "\udfff" for character in value)

@@ -12,10 +12,9 @@ NOTE = (
 EXTRA = "extra"  # a JSON object of what the columns cannot hold. If it has `event`, it is the whole record.
 
 
-def import_arrow(path: Path) -> Any:
+def import_arrow(path: Path, module: str = "pyarrow") -> Any:
     try:
-        importlib.import_module("pyarrow.parquet")
-        return importlib.import_module("pyarrow")
+        return importlib.import_module(module)
     except ImportError:
         raise V2xError(
             f'{path}: Parquet needs pyarrow, from the extra "data"; run pip install ".[data]" in the checkout'

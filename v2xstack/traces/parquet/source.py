@@ -35,7 +35,8 @@ class ParquetSource:
     """The rows that the file had when it was opened."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._arrow, self._metadata = path, import_arrow(path), None
+        self._path, self._metadata = path, None
+        self._arrow, self._parquet = import_arrow(path), import_arrow(path, "pyarrow.parquet")
         self._texts: list[str] = []
         with self._opened() as file:
             self._metadata, schema = file.metadata, file.schema_arrow
@@ -111,7 +112,7 @@ class ParquetSource:
             labels = [self._numeric_ids.get(text, text) for text in labels] if name in IDS else labels
         (validity, data), kind = array.buffers(), _NUMPY_TYPES.get(str(array.type), np.int32)
         rows = slice(array.offset, array.offset + len(array))
-        values = _bits(data)[rows] if kind is np.bool_ else np.frombuffer(data, kind, rows.stop)[rows]
+        values: Any = _bits(data)[rows] if kind is np.bool_ else np.frombuffer(data, kind, rows.stop)[rows]
         is_valid = _bits(validity)[rows] if array.null_count else None
         values = values if is_valid is None else np.where(is_valid, values, kind(0))
         return Column(values, labels, 0, is_valid)
@@ -131,7 +132,7 @@ class ParquetSource:
         options = {"read_dictionary": self._texts, "pre_buffer": False, "page_checksum_verification": True}
         try:
             with self._path.open("rb") as stream:
-                yield self._arrow.parquet.ParquetFile(stream, metadata=self._metadata, **options)
+                yield self._parquet.ParquetFile(stream, metadata=self._metadata, **options)
         except InputFileError:
             raise
         except (self._arrow.ArrowException, OSError, ValueError, LookupError, TypeError, AttributeError) as error:
