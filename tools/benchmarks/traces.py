@@ -22,10 +22,10 @@ def traces() -> None:
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, name) for name in _NAMES]
         for policy in ("fixed:100", "aoi-rri", "fixed:20"):
-            run = Scenario({"rri": policy}).run
+            run = Scenario({"rri": policy, "duration_s": 10}).run
             traced = [functools.partial(run, trace=path, level="links", nodes=range(0, 240, 30)) for path in paths]
-            plain_s, *traced_s = cpu_times_s(run, *traced, repeats=7)
-            rows.append(_row(f"8 nodes of 240, {policy}, 25 s", plain_s, traced_s, paths))
+            plain_s, *traced_s = cpu_times_s(run, *traced, repeats=5)
+            rows.append(_row(f"8 nodes of 240, {policy}, 10 s", plain_s, traced_s, paths))
         flags = [[], *(["--trace", str(path), "--trace-level", "links"] for path in paths)]
         plain_s, *traced_s = map(list, zip(*([_process_s(each) for each in flags] for _ in range(5)), strict=True))
         rows.append(_row("All of 120, fixed:50, 4 s, whole process", plain_s, traced_s, paths))

@@ -66,7 +66,7 @@ class Subscription:
         self.nodes = None if nodes is None else {str(node) for node in several(nodes)}
         self.from_s, self.to_s = from_s, to_s
         self.is_filtered = nodes is not None or from_s > 0 or to_s < math.inf
-        self._callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
+        self.callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
         self.collector, self.has_ended = collector, False
         self.takes_tables = collector is not None and not self._processors
 
@@ -75,24 +75,20 @@ class Subscription:
         if self.collector and self.takes_tables:
             return self.collector.take_tables(tables)
         for record in records_in_turn(tables):
-            self._pass_on(record)
+            self.offer(record)
 
     def offer(self, record: Record) -> None:
-        if not self.is_filtered or self.accepts(record):
-            self._pass_on(record)
-
-    def _pass_on(self, record: Record) -> None:
         """The chain is run here, since a bound logger would copy each record four times."""
-        if self.has_ended:
+        if self.has_ended or (self.is_filtered and not self._accepts(record)):
             return
         try:
             for processor in self._processors:
                 record = processor(None, "info", record)
         except self._dropped:
             return
-        self._callback(record)
+        self.callback(record)
 
-    def accepts(self, record: Record) -> bool:
+    def _accepts(self, record: Record) -> bool:
         is_of_node = self.nodes is None or concerns(record, self.nodes)
         return is_of_node and self.from_s <= record["time_s"] <= self.to_s
 
@@ -144,9 +140,11 @@ class EventHub:
         ]
 
     def wants(self, event: str, node: NodeId) -> bool:
-        """Whether a filter would pass it now. For an event that is `wanted`, and dear to build."""
+        """Whether a listener's filters pass a `wanted` event of this node now. For one that has no `sender`."""
         for each in self._by_event[event]:
-            if not each.is_filtered or each.accepts({"node": node, "time_s": self.now_s}):
+            if not each.is_filtered or (
+                (each.nodes is None or str(node) in each.nodes) and each.from_s <= self.now_s <= each.to_s
+            ):
                 return True
         return False
 

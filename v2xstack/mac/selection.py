@@ -16,6 +16,7 @@ from v2xstack.phy.transmission import Transmission
 from v2xstack.radio.packet import Packet
 
 THRESHOLD_STEP_DB = 3.0
+_AS_BITS = b"0" + 255 * b"1"
 
 
 class Selection:
@@ -134,6 +135,7 @@ class Selection:
             slots = np.array([pool.physical(window_slot + row) for row in range(len(allowed))])
             window_slot, window = int(slots[0]), np.zeros((slots[-1] - slots[0] + 1, allowed.shape[1]), bool)
             window[slots - window_slot] = allowed
+        bits = window.tobytes().translate(_AS_BITS)  # quicker than numpy's packbits and count_nonzero
         record = {
             "event": "resource_selected",
             "time_s": self._phy.events.now_s,
@@ -148,7 +150,7 @@ class Selection:
             "copies": len(resources),
             "rri_ms": request.rri_ms,
             "counter": self._control.counter if request.rri_ms else 1,
-            "candidates": allowed.size - allowed.tobytes().count(0),  # several times faster than count_nonzero
+            "candidates": bits.count(b"1"),
             "resources": allowed.size,
             "threshold_dbm": final_dbm,
             "threshold_steps": round((final_dbm - request.threshold_dbm) / THRESHOLD_STEP_DB),
@@ -156,6 +158,6 @@ class Selection:
             "window_slots": len(window),
             "starts": request.shape[1],
             "stride": request.stride,
-            "candidate_mask": np.packbits(window).tobytes().hex(),
+            "candidate_mask": (int(bits, 2) << -len(bits) % 8).to_bytes(-(-len(bits) // 8)).hex(),
         }
         self._phy.events.publish(record)

@@ -152,9 +152,10 @@ class Transmitter:
 
     def report_generated(self, packet: Packet, count: int) -> None:
         """For a port, if `packet_generated` events are wanted."""
-        flow, number, _, _ = packet.stamp
-        fields = {"flow": flow, "packet": number, "count": count, "size_bytes": int(packet.size_bytes)}
-        self.events.emit("packet_generated", self._ue.node, **fields)
+        if self.events.wants("packet_generated", self._ue.node):
+            flow, number, _, _ = packet.stamp
+            fields = {"flow": flow, "packet": number, "count": count, "size_bytes": int(packet.size_bytes)}
+            self.events.emit("packet_generated", self._ue.node, **fields)
 
     def held_since(self, slot: int) -> list[Packet]:
         """For the node: the packets from before a slot that its MAC has neither sent nor dropped."""

@@ -35,7 +35,8 @@ class MoveEvents:
             told = self._told.get(listener)
             if told is None or len(told) < len(nodes):
                 told = self._told[listener] = np.full((len(nodes), _TIME + 1), np.nan)
-            if (serials := _renew(told, present, motion, now_s, ring_m)).size:
+            if count := _renew(told, present, motion, now_s, ring_m, renewed := np.empty_like(present)):
+                serials = renewed[:count]
                 rows = told[serials, :_TIME] + (*origin_m, 0, 0)
                 for serial, (x_m, y_m, vx_mps, vy_mps) in zip(serials.tolist(), rows.round(3).tolist(), strict=True):
                     head = {"event": "node_moved", "time_s": now_s, "node": nodes[serial].id, "layer": "node"}
@@ -43,9 +44,9 @@ class MoveEvents:
 
 
 @compiled
-def _renew(told: Array, present: Array, motion: Array, now_s: float, ring_m: float) -> Array:
-    """Replace the rows that are too far off, rounded as a reader will see them. Returns their nodes."""
-    renewed, count = np.empty(present.size, np.int64), 0
+def _renew(told: Array, present: Array, motion: Array, now_s: float, ring_m: float, renewed: Array) -> int:
+    """Replace the rows that are too far off, rounded as a reader will see them. Lists their nodes, and counts them."""
+    count = 0
     for index in range(present.size):
         row = present[index]
         elapsed_s = now_s - told[row, _TIME]
@@ -58,4 +59,4 @@ def _renew(told: Array, present: Array, motion: Array, now_s: float, ring_m: flo
                 told[row, column] = np.rint(motion[column, index] * 1000) / 1000
             told[row, _TIME], renewed[count] = now_s, row
             count += 1
-    return renewed[:count]
+    return count

@@ -12,6 +12,7 @@ from v2xstack.core.garbage import collecting_rarely
 from v2xstack.core.memory import require_memory
 from v2xstack.core.streams import stream
 from v2xstack.medium.medium import TALLY_SLOTS
+from v2xstack.node.equipment import Equipment
 from v2xstack.node.node import Node
 from v2xstack.phy.context import Context
 from v2xstack.radio.channel import Channel
@@ -136,16 +137,24 @@ class World:
             motion[0] %= self._ring[0]
         if (new_index := medium.open_update(present, ues, motion, self._is_counting)) is not None:
             self._renumber(present, new_index)
-        for node in joined if "node_joined" in context.events.wanted else ():
-            (x_m, y_m), equipment = node.ue.position_m(), node.installed()
-            models = {"mac": specs.spec_text(equipment.mac), "receiver": specs.spec_text(equipment.stack.receiver)}
-            context.events.emit("node_joined", node.id, x_m=x_m, y_m=y_m, **models, measured=equipment.stack.measured)
+        if joined and "node_joined" in context.events.wanted:
+            self._report_joined(joined)
         if "node_moved" in context.events.wanted:
             self._moves.report(self.nodes, present, motion, context.origin_m, self._ring[0] if self._ring else 0.0)
         self._report_update()
         with collecting_rarely(len(joined)):
             for node in joined:
                 node.start()
+
+    def _report_joined(self, joined: list[Node]) -> None:
+        texts: dict[Equipment, dict[str, str]] = {}  # they take longer than the rest of an event
+        for node in joined:
+            (x_m, y_m), equipment = node.ue.position_m(), node.installed()
+            if equipment not in texts:
+                models = {"mac": equipment.mac, "receiver": equipment.stack.receiver}
+                texts[equipment] = {name: specs.spec_text(model) for name, model in models.items()}
+            fields = {"x_m": x_m, "y_m": y_m, **texts[equipment], "measured": equipment.stack.measured}
+            self._context.events.emit("node_joined", node.id, **fields)
 
     def _turn_over(self, present: Array, motion: Array) -> list[Node]:
         """Returns those that joined."""

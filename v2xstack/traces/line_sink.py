@@ -12,6 +12,7 @@ from v2xstack.core.event_tables import EventTable
 from v2xstack.core.events import Record
 from v2xstack.traces.lines import to_line
 from v2xstack.traces.merging import places_of
+from v2xstack.traces.table_lines import to_lines
 
 _BUFFER_BYTES = 1 << 15  # more would push the simulation out of the processor's cache
 
@@ -29,8 +30,6 @@ class LineSink:
         self.size_bytes += self._stream.write(to_line(record))
 
     def write(self, tables: Sequence[EventTable], records: Sequence[Record]) -> None:
-        from v2xstack.traces.table_lines import to_lines  # it loads numba, which reading does without
-
         places, lines = places_of(tables, records), [to_line(record) for record in records]
         texts = [*map(to_lines, tables), (memoryview(b"".join(lines)), np.cumsum([0, *map(len, lines)]))]
         runs: list[tuple[int, memoryview]] = []  # of lines that follow each other in the file too

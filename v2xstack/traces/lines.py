@@ -19,7 +19,8 @@ def to_line(record: Record) -> bytes:
     try:
         return orjson.dumps(record, default=plain, option=_OPTIONS)
     except orjson.JSONEncodeError:  # an integer beyond 64 bits, a lone surrogate, or a key that is not text
-        return json.dumps(_with_hex(plain(record)), separators=(",", ":")).encode() + b"\n"
+        text = json.dumps(_with_hex(plain(record)), separators=(",", ":"), ensure_ascii=False)
+        return text.encode(errors="backslashreplace") + b"\n"
 
 
 def from_line(line: str) -> Record | None:

@@ -14,6 +14,7 @@ from v2xstack.core.errors import InputFileError, warn
 from v2xstack.core.event_tables import EventTable
 from v2xstack.core.events import EventHub, NodeId, Record, Subscription
 from v2xstack.core.files import PathLike, is_occupied, make_folder, not_ours
+from v2xstack.phy.link_events import SLOT_EVENTS
 from v2xstack.traces.line_sink import LineSink
 from v2xstack.traces.parquet.sink import ParquetSink
 from v2xstack.traces.recording import TRACE_FORMAT, Recording
@@ -90,14 +91,13 @@ class _Collector:
         self._sink, self._from_s, self._to_s = sink, max(self._hub.now_s, wanted.from_s), wanted.to_s
         # A trace that is never closed keeps what it was given.
         self._at_exit = weakref.finalize(self, sink.close, None)
-        has_tables = wanted.takes_tables and not wanted.events.isdisjoint(("packet_sent", "link"))
-        self._most_waiting = _MOST_WAITING_RECORDS if has_tables else 0
+        self._has_tables = wanted.takes_tables and not wanted.events.isdisjoint(SLOT_EVENTS)
+        if not self._has_tables:
+            wanted.callback = sink.write_one
 
     def take(self, record: Record) -> None:
-        if not self._most_waiting:
-            return self._sink.write_one(record)
         self._waiting.append(record)
-        if len(self._waiting) > self._most_waiting:
+        if len(self._waiting) > _MOST_WAITING_RECORDS:
             self.settle()
 
     def take_tables(self, tables: Sequence[EventTable]) -> None:
@@ -113,7 +113,7 @@ class _Collector:
             self._flush_at_s = time.monotonic() + _FLUSH_EVERY_S
 
     def settle(self) -> None:
-        if self._most_waiting:
+        if self._has_tables:
             self._hub.catch_up()
         if self._waiting:
             self.take_tables([])

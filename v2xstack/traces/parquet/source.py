@@ -2,8 +2,7 @@
 
 import contextlib
 import json
-import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -76,22 +75,23 @@ class ParquetSource:
     def tables(self, choice: Choice, fields: Collection[str] | None = None) -> Iterator[list[EventTable]]:
         """For each stretch of the file, a table for each kind. A row with an `extra` may not be among the chosen."""
         kinds = [event for event in self._fields if choice.events is None or event in choice.events]
-        needed = {*COMMON, *("sender",) * (choice.ids is not None), *("flow",) * (choice.flow is not None)}
+        needed = {*COMMON, *_keys_of(choice)}
         own = {kind: [n for n in self._fields[kind] if fields is None or n in fields or n in needed] for kind in kinds}
         names = list(dict.fromkeys([*COMMON, EXTRA, *(name for each in own.values() for name in each)]))
         with self._opened() as file:
-            groups = [index for index in range(file.num_row_groups) if self._may_hold(file, index, choice)]
+            groups = (index for index in range(file.num_row_groups) if self._may_hold(file, index, choice))
             for columns in self._read(file, groups, names):
                 if tables := list(_split(columns, own, choice)):
                     yield tables
 
     def _may_hold(self, file: Any, group: int, choice: Choice) -> bool:
-        if choice.from_s <= 0 and choice.to_s == math.inf:
-            return True
         times = file.metadata.row_group(group).column(list(self._types).index("time_s")).statistics
-        return not (times and times.has_min_max and (times.max < choice.from_s or times.min > choice.to_s))
+        if times and times.has_min_max and (times.max < choice.from_s or times.min > choice.to_s):
+            return False
+        kinds = (kind for rows in self._read(file, [group], ["event"]) for kind in rows["event"].labels or ())
+        return choice.events is None or not choice.events.isdisjoint(kinds)
 
-    def _read(self, file: Any, groups: Collection[int], names: list[str]) -> Iterator[dict[str, Column]]:
+    def _read(self, file: Any, groups: Iterable[int], names: list[str]) -> Iterator[dict[str, Column]]:
         for name in names:
             if name not in self._texts and self._types.get(name) not in _NUMPY_TYPES:
                 found = f"is of the type {self._types[name]}" if name in self._types else "is missing"
@@ -113,9 +113,7 @@ class ParquetSource:
         (validity, data), kind = array.buffers(), _NUMPY_TYPES.get(str(array.type), np.int32)
         rows = slice(array.offset, array.offset + len(array))
         values: Any = _bits(data)[rows] if kind is np.bool_ else np.frombuffer(data, kind, rows.stop)[rows]
-        is_valid = _bits(validity)[rows] if array.null_count else None
-        values = values if is_valid is None else np.where(is_valid, values, kind(0))
-        return Column(values, labels, 0, is_valid)
+        return Column(values, labels, 0, _bits(validity)[rows] if array.null_count else None)
 
     def _with_extra(self, record: Record) -> Record:
         if (text := record.pop(EXTRA, None)) is None:
@@ -141,7 +139,8 @@ class ParquetSource:
 
 
 def _split(columns: dict[str, Column], own: dict[str, list[str]], choice: Choice) -> Iterator[EventTable]:
-    is_chosen, events, extra = choice.rows_of(columns), columns["event"], columns[EXTRA]
+    keys = {name: _cleared(columns[name]) for name in (*COMMON, *_keys_of(choice)) if name in columns}
+    is_chosen, events, extra = choice.rows_of(keys), columns["event"], columns[EXTRA]
     has_extra = np.ones(is_chosen.size, bool) if extra.is_valid is None else extra.is_valid
     if events.is_valid is not None or not events.labels:
         raise ValueError("a row names no event")
@@ -150,7 +149,18 @@ def _split(columns: dict[str, Column], own: dict[str, list[str]], choice: Choice
             rows = np.flatnonzero((events.values == code) & (is_chosen | has_extra))
             names = [*own.get(event, COMMON), *[EXTRA] * bool(has_extra[rows].any())]
             if rows.size:
-                yield EventTable(event, rows, {name: columns[name].at(rows) for name in names})
+                yield EventTable(event, rows, {name: _cleared(columns[name].at(rows)) for name in names})
+
+
+def _keys_of(choice: Choice) -> list[str]:
+    """The fields that it filters by, besides the common ones."""
+    return ["sender"] * (choice.ids is not None) + ["flow"] * (choice.flow is not None)
+
+
+def _cleared(column: Column) -> Column:
+    """pyarrow leaves anything in the place of a missing value."""
+    values, _, _, is_valid = column
+    return column if is_valid is None else column._replace(values=np.where(is_valid, values, values.dtype.type(0)))
 
 
 def _bits(buffer: Any) -> Any:
