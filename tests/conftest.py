@@ -9,6 +9,7 @@ import pytest
 from v2xmodels.mobility import MobilityFile
 from v2xstack.cli.app import execute
 
+pytest_plugins = ["browser"]
 pytest.register_assert_rewrite("oracle_runs")
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

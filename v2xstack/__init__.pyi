@@ -37,6 +37,7 @@ from .simulation.scenario import Scenario
 from .simulation.simulation import Simulation
 from .traces.reader import Trace
 from .traces.writer import TraceWriter
+from .viewer.page import TracePage
 
 __all__ = [
     "AgeCost",
@@ -85,6 +86,7 @@ __all__ = [
     "Sweep",
     "Timer",
     "Trace",
+    "TracePage",
     "TraceWriter",
     "Transmission",
     "TransportBlock",

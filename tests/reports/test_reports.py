@@ -1,9 +1,6 @@
 """Figures, the report page, and the paper's tables."""
 
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pytest
@@ -34,24 +31,9 @@ def test_the_page_is_self_contained_and_users_text_stays_text(folder):
 
 
 @pytest.mark.slow
-def test_the_page_renders_in_chromium(folder, tmp_path):
-    if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("Chromium is not installed")
-    probe = (
-        "<script>onload = () => document.title = [...document.images].filter(i => i.naturalWidth > 500).length</script>"
-    )
-    (tmp_path / "page.html").write_text((folder / "report.html").read_text() + probe)
-    flags = "--headless --disable-gpu --disable-quic --no-first-run"
-    flags += " --disable-background-networking --disable-component-update --disable-sync"
-    flags += " --no-sandbox" * (os.geteuid() == 0)
-    command = [
-        browser,
-        *flags.split(),
-        f"--user-data-dir={tmp_path}/profile",
-        "--dump-dom",
-        (tmp_path / "page.html").as_uri(),
-    ]
-    assert "<title>9</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+def test_the_page_renders_in_chromium(folder, visit):
+    page = visit(folder / "report.html")
+    assert page.evaluate("[...document.images].filter((image) => image.naturalWidth > 500).length") == 9
 
 
 def test_a_sweeps_figure_shows_its_means_and_intervals(folder):

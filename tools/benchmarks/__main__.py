@@ -1,6 +1,6 @@
-from tools.benchmarks import layers, measuring, scale, speed, traces
+from tools.benchmarks import layers, measuring, scale, speed, traces, viewer
 from tools.sections import run_sections
 
 SPEED = (speed.floor, speed.start, speed.options, traces.traces, layers.layers, measuring.measuring, speed.workers)
 SCALE = (scale.scale, scale.grid, scale.turnover, scale.cutoff, scale.duration, scale.fcd)
-run_sections("tools/bench", (*SPEED, *SCALE))
+run_sections("tools/bench", (*SPEED, *SCALE, viewer.viewer))

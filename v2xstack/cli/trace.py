@@ -35,7 +35,7 @@ def show(
     flow: Annotated[str | None, typer.Option(metavar="NAME", help="Leave out the packets of other flows.")] = None,
 ) -> None:
     """Print the events that pass the filters."""
-    for record in itertools.islice(_opened(file).select(event or None, node or None, start, end, flow=flow), limit):
+    for record in itertools.islice(opened(file).select(event or None, node or None, start, end, flow=flow), limit):
         if as_json:
             print_json(record)
         else:
@@ -55,7 +55,7 @@ def stats(
     flow: Flow = _BSM,
 ) -> None:
     """Summarise a trace. From a whole link trace, work out a flow's PDR and AoI again."""
-    found = _opened(file).stats(start, flow=flow)
+    found = opened(file).stats(start, flow=flow)
     if as_json:
         return print_json(found)
     rows = [("Mean RRI of the decisions (ms)", number(found["mean_decided_rri_ms"]))]
@@ -90,7 +90,7 @@ def explain(
     flow: Annotated[str | None, typer.Option(metavar="NAME", help="By default all; with --from, bsm.")] = None,
 ) -> None:
     """Say why a vehicle had its resource and dropped packets or, with --from, why it was not hearing another."""
-    print_lines(*_opened(file).explain(node, sender=sender, at_s=at, flow=flow))
+    print_lines(*opened(file).explain(node, sender=sender, at_s=at, flow=flow))
 
 
 @app.command(cls=options.Command)
@@ -105,7 +105,7 @@ def plot(
 ) -> None:
     """Draw the resource grid up to --at, a vehicle's RRI over time, and a link's age."""
     out = out or file.with_name(f"{file.name}.png")
-    _opened(file).plot(node, sender=sender, at_s=at, path=out, force=force, flow=flow)
+    opened(file).plot(node, sender=sender, at_s=at, path=out, force=force, flow=flow)
     print_lines(f"Figure: {out}")
 
 
@@ -116,12 +116,12 @@ def convert(
     force: Annotated[bool, typer.Option("--force", help="Replace a file that is no trace.")] = False,
 ) -> None:
     """Write a trace in another type of file: by default as JSON Lines, under its name with .jsonl."""
-    trace, out = _opened(file), out or file.with_name(f"{file.stem.removesuffix('.jsonl')}.jsonl")
+    trace, out = opened(file), out or file.with_name(f"{file.stem.removesuffix('.jsonl')}.jsonl")
     trace.save(out, force=force)
     print_lines(f"Trace: {out}")
 
 
-def _opened(file: Path) -> "Trace":
+def opened(file: Path) -> "Trace":
     from v2xstack.traces.reader import Trace
 
     with mixups.expecting(mixups.TRACE, file):

@@ -36,17 +36,9 @@ def _reservation(life: Biography, when: str) -> list[str]:
         sentences = [f"Vehicle {life.node} made no RRI decision {when}: {why}."]
     if "resource_selected" in last:
         sentences += _selection(last["resource_selected"])
-    if is_after("resource_replaced", "resource_selected"):
-        moved = last["resource_replaced"]
-        packet = "" if flow_of(moved) == BSM_FLOW else f" a packet{of_flow(flow_of(moved))}"
-        cause = _REPLACEMENTS.get(moved["cause"], moved["cause"])
-        sentences.append(
-            f"At {time(moved)} {cause}, and it moved{packet} from slot {moved['old_slot']} "
-            f"to slot {moved['slot']}, subchannel {moved['subchannel']}."
-        )
-    if is_after("resource_kept", "resource_selected"):
-        kept = last["resource_kept"]
-        sentences.append(f"At {time(kept)} it drew to keep that resource for {kept['counter']} more packets.")
+    for event in ("resource_replaced", "resource_kept"):
+        if is_after(event, "resource_selected"):
+            sentences += DECISIONS[event](last[event])
     return sentences
 
 
@@ -121,3 +113,25 @@ def _selection(record: Record) -> list[str]:
         f"{record['resources']} resources, with the threshold at {record['threshold_dbm']:g} dBm{raised}.",
         f"From those it drew slot {record['slot']}, {subchannels(record)}, to be used {use}.",
     ]
+
+
+def _replacement(moved: Record) -> list[str]:
+    packet = "" if flow_of(moved) == BSM_FLOW else f" a packet{of_flow(flow_of(moved))}"
+    cause = _REPLACEMENTS.get(moved["cause"], moved["cause"])
+    return [
+        f"At {time(moved)} {cause}, and it moved{packet} from slot {moved['old_slot']} "
+        f"to slot {moved['slot']}, subchannel {moved['subchannel']}."
+    ]
+
+
+def _keeping(kept: Record) -> list[str]:
+    return [f"At {time(kept)} it drew to keep that resource for {kept['counter']} more packets."]
+
+
+# The sentences for each kind of decision.
+DECISIONS = {
+    "rri_decided": _decision,
+    "resource_selected": _selection,
+    "resource_replaced": _replacement,
+    "resource_kept": _keeping,
+}

@@ -1,12 +1,11 @@
 """A trace, and what can be asked of it."""
 
-import collections
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from v2xstack.core.events import NodeId, Record
+from v2xstack.core.events import NodeId
 from v2xstack.core.files import PathLike
 from v2xstack.core.frames import html_table, to_frame
 from v2xstack.radio.packet import BSM_FLOW
@@ -20,17 +19,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
+    from v2xstack.viewer.page import TracePage
+
 
 class Trace(Recording):
     """A trace file. Iterating gives each event as a dict, and never holds the whole file in memory."""
-
-    @property
-    def scene(self) -> Record:
-        """The ring, roads, buildings, roadside units and groups of the run."""
-        if self.end is None:
-            collections.deque(self, maxlen=0)
-        empty: Record = {"ring_m": None, "distances_wrap": False, "shapes": [], "roadside_units": [], "groups": {}}
-        return empty | dict((self.end or {}).get("scene") or self.header.get("scene", {}))
 
     def to_frame(
         self,
@@ -94,3 +87,19 @@ class Trace(Recording):
         check_replaceable(path, force)
         with self._blaming_records():
             return present(trace_figure(self, node, sender, at_s, flow, ax), path, force=force, ax=ax)
+
+    def view(
+        self,
+        path: PathLike | None = None,
+        *,
+        nodes: Iterable[NodeId] | None = None,
+        from_s: float = 0.0,
+        to_s: float = math.inf,
+        max_mb: float = 25.0,
+        force: bool = False,
+    ) -> "TracePage":
+        """The page of `trace view`, which a notebook shows inline. With a path, it is saved too, like a `plot`."""
+        from v2xstack.traces.viewing.view import view_trace
+
+        with self._blaming_records():
+            return view_trace(self, path, nodes, from_s, to_s, max_mb, force)

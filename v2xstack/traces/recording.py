@@ -1,5 +1,6 @@
 """Reading a trace as a stream."""
 
+import collections
 import contextlib
 import math
 from collections.abc import Collection, Iterable, Iterator
@@ -47,6 +48,14 @@ class Recording:
     def __iter__(self) -> Iterator[Record]:
         yield from self._parquet.records(Choice()) if self._parquet else self._lines()
         self._warn_if_cut_off()
+
+    @property
+    def scene(self) -> Record:
+        """The ring, roads, buildings, roadside units and groups of the run."""
+        if self.end is None:
+            collections.deque(self, maxlen=0)
+        empty: Record = {"ring_m": None, "distances_wrap": False, "shapes": [], "roadside_units": [], "groups": {}}
+        return empty | dict((self.end or {}).get("scene") or self.header.get("scene", {}))
 
     def select(
         self,

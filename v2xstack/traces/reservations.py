@@ -52,7 +52,7 @@ class Reservations:
                     rri_ms = (self._in_force(sender, loss["slot"]) or {}).get("rri_ms")
                     if node != sender and rri_ms and rri_ms == selection["rri_ms"]:
                         repeats[node, rri_ms] += 1
-        sentences = [_taking(record) for _, record in sorted(used.items())[-_MOST_SELECTIONS:]]
+        sentences = [taking(record) for _, record in sorted(used.items())[-_MOST_SELECTIONS:]]
         sentences += [
             f"Vehicles {sender} and {node} had the same period of {rri_ms} ms, so their slots met again and again."
             for (node, rri_ms), count in repeats.items()
@@ -70,7 +70,7 @@ class Reservations:
         return next((each for each in reversed(self._reserved[node]) if each["slot"] <= slot), None)
 
 
-def _taking(record: Record) -> str:
+def taking(record: Record) -> str:
     if not record["rri_ms"]:
         return words.own_resource(record)
     return (

@@ -57,12 +57,15 @@ def departure(left: Record) -> str:
     return "was switched off" if left.get("cause") == "switched_off" else "left the road"
 
 
+def why_dropped(drop: Record) -> str:
+    return DROPS.get(drop["cause"], "its MAC gave that cause")
+
+
 def drops(count: int, last: Record) -> str:
     """For packets of one flow and one cause."""
-    why = DROPS.get(last["cause"], "its MAC gave that cause")
     return (
         f"Vehicle {last['node']} dropped {count} packet(s){of_flow(last.get('flow', BSM_FLOW))} unsent "
-        f"({last['cause']}), {'the last ' if count > 1 else ''}at {time(last)}: {why}."
+        f"({last['cause']}), {'the last ' if count > 1 else ''}at {time(last)}: {why_dropped(last)}."
     )
 
 

@@ -1,0 +1,1 @@
+"""Reading the excerpt that the viewer shows."""
