@@ -9,6 +9,10 @@ class Screen:
         """A page, or a frame in one."""
         self.frame, self.page = frame, getattr(frame, "page", frame)
         self.ids = self.ask("return viewer.run.ids")
+        self.await_layout()
+
+    def await_layout(self):
+        self.ask("await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
 
     def ask(self, body, given=None):
         return self.frame.evaluate(f"async (given) => {{ {_SETTLED} {body} }}", given)

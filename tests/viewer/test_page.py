@@ -397,6 +397,8 @@ def test_clicks_on_the_map_and_in_the_grid_choose_the_link(show):
 )
 def test_a_pane_without_its_events_names_the_flag_that_records_them(show_run, filters, needs):
     _, screen = show_run(refusing(), 0.3, **filters)
+    shown = "[...document.querySelectorAll('canvas')].filter((each) => each.clientHeight)"
+    assert screen.ask(f"return {shown}.every((each) => each.height === each.clientHeight)")
     for pane in ("silences", "map", "grid", "age", "why", "decisions"):
         reason = screen.text(f"#{pane}-pane .missing")
         assert re.findall(r"--trace-level (\w+)", reason) == ([needs[pane]] if pane in needs else [])
@@ -541,6 +543,18 @@ def test_users_text_stays_text(visit, tmp_path, is_in_notebook):
     )
 
 
+def test_a_city_has_its_buildings_to_scale(show_run):
+    city = {"mobility": "urban-grid", "mobility.blocks_x": 1, "mobility.blocks_y": 1, "rri": "fixed:100"}
+    _, screen = show_run(Scenario(city).build(), 0.2)
+    colour_at = """
+        const map = viewer.panes.MapPane;
+        const pixel = map.surface.pen.getImageData(...map.point(...given), 1, 1).data.slice(0, 3);
+        return [`#${[...pixel].map((part) => part.toString(16)).join("")}`, colourOf("building"), map.scaleX / map.scaleY];
+    """
+    shown, building, stretch = screen.ask(colour_at, [100, 100])
+    assert (shown, stretch) == (building, 1)
+
+
 def test_numbers_are_rounded_as_in_python(show):
     _, screen = show("refusing")
     values = [0.5, 1.5, 2.5, -0.25, -93.25, -93.75, 0.15, 0.35, -0.04, 107.05, 12.500001]
@@ -561,7 +575,7 @@ def test_the_drawings_follow_the_dark_theme_and_every_width(show):
         screen.page.emulate_media(color_scheme="dark")
         for width in (900, 420):
             screen.page.set_viewport_size({"width": width, "height": 768})
-            screen.ask("await new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+            screen.await_layout()
             assert screen.ask("return document.documentElement.scrollWidth") == width
             assert screen.ask(road) < 60
     finally:

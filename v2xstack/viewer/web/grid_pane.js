@@ -127,8 +127,8 @@ class GridPane {
     const heard = packet.isReservation ? null : hearing.of(packet.row);
     const role = roles.find(({ node }) => node === packet.sender)?.role;
     const colour = packet.isReservation ? null : this.colourOf(packet, heard);
-    if (!colour) surface.framed(...box, ROLE_COLOURS[role] ?? "unknown", "pane", role ? 2 : 1);
-    else if (role === "sender") surface.framed(...box, "text", colour, 2);
+    if (!colour) surface.framed(...box, ROLE_COLOURS[role] ?? "reserved", "pane", role ? 2 : 1);
+    else if (role === "sender") surface.framed(...box, "text", colour, 1);
     else surface.box(...box, colour);
     const isOwn = packet.sender === view.receiver;
     surface.marks.push({

@@ -10,7 +10,11 @@ class Viewer {
     showText(byId("name"), run.name);
     showText(byId("summary"), (byId("summary").title = run.summary));
     showNotes(run.notes);
-    new ResizeObserver(() => this.refresh()).observe(document.querySelector("main"));
+    const main = document.querySelector("main");
+    main.classList.toggle("lacks-links", Boolean(run.lacksLinks("")));
+    main.classList.toggle("shows-area", !run.isLoneRoad);
+    const observer = new ResizeObserver(() => this.refresh());
+    for (const canvas of main.querySelectorAll("canvas")) observer.observe(canvas);
     matchMedia("(prefers-color-scheme: dark)").onchange = () => {
       themeColours.clear();
       this.refresh();
@@ -34,7 +38,8 @@ class Viewer {
     const hearing = await run.hearing(receiver);
     const unchosen = "Choose a sender: click a silence or a packet in the grid, or Shift-click a vehicle.";
     const noLink = run.lacksLinks("a link") || (sender === null ? unchosen : run.lacksPair(receiver, sender));
-    const moment = { hearing, noLink, roles: [{ role: "receiver", node: receiver }], decider: decider ?? receiver };
+    const role = run.has("link") ? "receiver" : "vehicle";
+    const moment = { hearing, noLink, roles: [{ role, node: receiver }], decider: decider ?? receiver };
     moment.decidersEvents = await run.eventsOf(moment.decider);
     if (sender !== null) moment.roles.push({ role: "sender", node: sender });
     if (noLink) return moment;

@@ -1,6 +1,6 @@
 // The map: roads, buildings and vehicles, with the selected link and its interferer.
 
-const ROLE_COLOURS = { receiver: "accent", sender: "text", interferer: "interference" };
+const ROLE_COLOURS = { vehicle: "accent", receiver: "accent", sender: "text", interferer: "interference" };
 const LEAST_FOLLOWED_M = 760;
 
 class MapPane {
@@ -45,11 +45,12 @@ class MapPane {
     if (!centre || this.view.sender === null) return whole;
     const others = roles.flatMap(({ node }) => this.run.position(node, this.view.timeS) ?? []);
     const dx = Math.max(...others.map(({ x }) => Math.abs(this.nearest(x, centre.x) - centre.x)));
-    const dy = Math.max(...others.map(({ y }) => Math.abs(y - centre.y)));
+    const middleY = (centre.y + (this.run.position(this.view.sender, this.view.timeS) ?? centre).y) / 2;
+    const dy = Math.max(...others.map(({ y }) => Math.abs(y - middleY)));
     const neededM = this.fitted([-dx, -dy, dx, dy], 1.1)[2];
     // In steps, so that the scale does not waver while playing.
     const widthM = LEAST_FOLLOWED_M * 1.5 ** Math.max(0, Math.ceil(Math.log(neededM / LEAST_FOLLOWED_M) / Math.log(1.5)));
-    if (widthM < whole[2]) return [centre.x, centre.y, widthM];
+    if (widthM < whole[2]) return [centre.x, middleY, widthM];
     return this.ringM ? [centre.x, whole[1], whole[2]] : whole;
   }
 
@@ -64,8 +65,8 @@ class MapPane {
     [this.x, this.y, this.widthM] = camera;
     if (this.ringM) this.widthM = Math.min(this.widthM, this.ringM);
     this.scaleX = this.surface.width / this.widthM;
-    const room = Math.max(this.surface.height - 54, 20) / Math.max(top - bottom, 12);
-    this.stretch = top - bottom <= 100 ? Math.max(1, Math.floor(room / this.scaleX)) : 1;
+    const room = clamp(this.surface.height - 62, 20, 150) / Math.max(top - bottom, 12);
+    this.stretch = this.run.isLoneRoad ? Math.max(1, Math.floor(room / this.scaleX)) : 1;
     this.scaleY = this.scaleX * this.stretch;
     if ((top - bottom) * this.scaleY < this.surface.height) this.y = (bottom + top) / 2;
   }
@@ -177,13 +178,13 @@ class MapPane {
   /** Each name goes beside a lone road, or else on the nearest row that keeps it clear of the others. */
   drawRoles(roles) {
     const { surface } = this;
-    const plates = [];
+    const [plates, [, bottom, , top]] = [[], this.run.bounds_m];
     for (const { role, node } of roles) {
       const mark = surface.marks.find((each) => each.node === node);
       if (!mark) continue;
       const { x, y } = Object.assign(mark, { role });
-      const isFree = (row) => row > 7 && row < surface.height - 20 && plates.every(([a, b]) => Math.abs(a - x) > 95 || Math.abs(b - row) > 17);
-      const besideRoad = this.stretch > 1 ? [9, surface.height - 25] : [];
+      const isFree = (row) => row > 7 && row < surface.height - 19 && plates.every(([a, b]) => Math.abs(a - x) > 95 || Math.abs(b - row) > 17);
+      const besideRoad = this.run.isLoneRoad ? [this.point(0, top)[1] - 14, this.point(0, bottom)[1] + 12] : [];
       const row = [...besideRoad, ...[-20, 20, -38, 38].map((step) => y + step)].find(isFree) ?? y - 20;
       plates.push([x, row]);
       surface.line([[x, y + 9 * Math.sign(row - y)], [x, row]], ROLE_COLOURS[role]);

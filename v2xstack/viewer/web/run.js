@@ -1,6 +1,7 @@
 // What the page holds of a run. Nodes and flows are indices into `ids` and `flows`; fields keep the trace's names.
 
 const MOST_HEARINGS_KEPT = 16;
+const WIDEST_ROAD_M = 100;
 
 class Run {
   static async open() {
@@ -16,6 +17,7 @@ class Run {
     this.presenceOf = grouped(facts.joins_and_leaves, (event) => event.node);
     this.bySlot = Uint32Array.from(packets.slot.keys()).sort((a, b) => packets.slot[a] - packets.slot[b] || a - b);
     this.longestReservation = packets.reserves_in.reduce((a, b) => Math.max(a, b), 0);
+    this.isLoneRoad = facts.bounds_m[3] - facts.bounds_m[1] <= WIDEST_ROAD_M;
     this.hearings = new Map();
     this.events = new Map();
   }
@@ -36,11 +38,11 @@ class Run {
 
   /** Nothing, or what to say in place of `what`, which is made of these events. */
   lacks(what, ...events) {
-    const absent = events.filter((event) => !this.has(event));
-    if (!absent.length) return "";
-    const flag = `--trace-level ${this.levels[absent[0]]}`;
-    const filter = this.is_filtered_by_event ? ", and leave out --trace-event or name them in it" : "";
-    return `This trace has no ${absent.join(" or ")} events, so ${what} cannot be shown. Record with ${flag}${filter}.`;
+    const absent = events.find((event) => !this.has(event));
+    if (!absent) return "";
+    const flag = `--trace-level ${this.levels[absent]}`;
+    const filter = this.is_filtered_by_event ? ", and without --trace-event" : "";
+    return `This trace has no ${absent} events, so ${what} cannot be shown. Record with ${flag}${filter}.`;
   }
 
   lacksLinks(what) {

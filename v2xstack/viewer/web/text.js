@@ -54,6 +54,7 @@ function showLegend(id, keys) {
 /** Puts the reason why a pane has nothing to show in place of its content. Returns whether there is one. */
 function showMissing(paneId, reason) {
   byId(paneId).classList.toggle("is-missing", Boolean(reason));
-  showText(byId(paneId).querySelector(".missing"), reason || "");
+  const parts = (reason || "").split(/(--trace-level \w+|--[a-z-]+)/);
+  fill(byId(paneId).querySelector(".missing"), parts, (part, index) => (index % 2 ? element("code", {}, part) : part));
   return Boolean(reason);
 }
