@@ -1,12 +1,15 @@
 """Headless Chromium for the tests of pages. Without it they fail, so that no page goes unchecked."""
 
+import itertools
 import os
 import shutil
 
 import pytest
 
-_NAMES = ("chromium", "chromium-browser", "google-chrome")
-_FLAGS = ["--disable-gpu", "--disable-quic"]  # Playwright itself turns off updates and other background traffic
+_NAMES = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+# Playwright itself turns off updates and other background traffic. A new process for each page would be slow.
+_FLAGS = ["--disable-gpu", "--disable-quic", "--process-per-site", "--renderer-process-limit=1"]
+_VISITS = itertools.count()
 MISSING = (
     "these tests need Chromium: install it (on Debian, sudo apt-get install chromium), "
     "or set CHROMIUM to the path of Chromium or Chrome"
@@ -45,9 +48,8 @@ def visit(chromium):
     }
 
     def open_file(path, fragment=""):
-        addresses.add(path.resolve().as_uri())
-        chromium.goto("about:blank")
-        chromium.goto(path.resolve().as_uri() + fragment)
+        addresses.add(address := f"{path.resolve().as_uri()}?{next(_VISITS)}")  # so that it is always loaded anew
+        chromium.goto(address + fragment)
         return chromium
 
     for event, listener in listeners.items():

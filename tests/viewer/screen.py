@@ -60,13 +60,17 @@ class Screen:
         return self.ask(
             """
             const read = (selector) => [...document.querySelectorAll(selector)].map((each) => each.textContent);
-            const seen = [];
+            const [seen, panes] = [[], viewer.panes];
             for (const stop of given) {
+              // The map and the grid are slow to draw, so they are drawn at every tenth stop only.
+              const { MapPane, GridPane, ...others } = panes;
+              viewer.panes = seen.length % 10 ? others : panes;
               history.replaceState(null, "", `#${new URLSearchParams(stop)}`);
               dispatchEvent(new Event("hashchange"));
               await viewer.drawn;
               seen.push({ why: read("#why p"), age: read("#age-now")[0], decisions: read("#decisions p") });
             }
+            viewer.panes = panes;
             return seen;
             """,
             stops,

@@ -43,7 +43,8 @@ class Excerpt:
 
     def sent_s(self, keys: Array) -> Array:
         """When the slots of these packets end."""
-        return (slots_of(keys) + 1) * self.slot_us / 1e6
+        times_s: Array = (slots_of(keys) + 1) * self.slot_us / 1e6
+        return times_s
 
     def until(self, to_s: float) -> "Excerpt":
         def early(table: Table) -> Table:
@@ -59,7 +60,8 @@ class Excerpt:
 
 def packet_keys(senders: Array, slots: Array) -> Array:
     """A node sends one packet at a time. Keys sort by sender, then by slot."""
-    return senders.astype(np.int64) << _SLOT_BITS | slots
+    keys: Array = senders.astype(np.int64) << _SLOT_BITS | slots
+    return keys
 
 
 def senders_of(keys: Array) -> Array:

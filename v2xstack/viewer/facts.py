@@ -77,7 +77,7 @@ def _summary(excerpt: Excerpt) -> str:
         for name, field in (("rri_decided", "policy"), ("resource_selected", "selector"))
     ]
     seed = excerpt.header["settings"].get("seed")
-    return " · ".join(filter(None, [*models, seed is not None and f"seed {seed}"]))
+    return " · ".join(filter(None, [*models, "" if seed is None else f"seed {seed}"]))
 
 
 def _is_filtered_by_event(recorded: list[str]) -> bool:

@@ -20,7 +20,7 @@ def pack_table(table: Table) -> str:
     """Whole numbers. Most differ little from the row before, so each byte of those steps is compressed apart."""
     widths, planes = {}, []
     for name, column in table.items():
-        steps = np.diff(column.astype(np.int64), prepend=0)
+        steps: Array = np.diff(column.astype(np.int64), prepend=0)
         unsigned = ((steps << 1) ^ (steps >> 63)).astype("<u8")
         widths[name] = (int(unsigned.max(initial=0)).bit_length() + 7) // 8
         planes += [unsigned.view(np.uint8)[byte::8].tobytes() for byte in range(widths[name])]

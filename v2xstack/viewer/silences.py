@@ -37,7 +37,7 @@ class WorstSilences:
             counted = rows_of({name: links[name] for name in ("key", "flags")}, is_in_range & (flows == flow))
             lost = rows_of(counted, is_loss(counted["flags"]))
             for sender, start_s, end_s, is_open in self._longest(counted, self._ranges[node, flow]):
-                silence = {"node": node, "sender": sender, "flow": flow, "start_s": start_s, "end_s": end_s}
+                silence: Record = {"node": node, "sender": sender, "flow": flow, "start_s": start_s, "end_s": end_s}
                 silence |= {"is_open": is_open} | self._main_cause(silence, lost)
                 heap = self._heaps[flow, silence["cause"]]
                 entry = round(1e6 * (end_s - start_s)), -node, -sender, -flow, silence

@@ -25,10 +25,11 @@ class Viewer {
   refresh() {
     this.isStale = true;
     this.drawn = (this.drawn ?? Promise.resolve()).then(async () => {
-      if (!this.isStale) return;
-      this.isStale = false;
-      const moment = await this.moment({ ...this.view });
-      if (!this.isStale) for (const pane of Object.values(this.panes)) pane.draw(moment);
+      while (this.isStale) {
+        this.isStale = false;
+        const moment = await this.moment({ ...this.view });
+        if (!this.isStale) for (const pane of Object.values(this.panes)) pane.draw(moment);
+      }
     }).catch(fail);
   }
 
