@@ -68,12 +68,21 @@ class AgePane {
     const [fromS, toS] = this.span;
     const teeth = link.births
       .map(({ time_s: timeS, born_s: bornS }, index) => ({
-        bornS, startS: Math.max(timeS, fromS), endS: Math.min(link.births[index + 1]?.time_s ?? toS, toS),
+        bornS,
+        startS: Math.max(timeS, fromS),
+        endS: Math.min(link.births[index + 1]?.time_s ?? toS, toS),
       }))
       .filter(({ startS, endS }) => startS < endS);
     const losses = link.losses.filter((loss) => fromS <= loss.time_s && loss.time_s <= toS);
-    const counts = [...grouped(losses, causeOf)].map(([cause, { length }]) => [`${OUTCOMES[cause].label}: ${length}`, cause, OUTCOMES[cause].symbol]);
-    showLegend("age-legend", [...counts, [losses.length ? "Click a loss to see its cause on the map and in the grid." : "No loss in this time."]]);
+    const counts = [...grouped(losses, causeOf)].map(([cause, { length }]) => [
+      `${OUTCOMES[cause].label}: ${length}`,
+      cause,
+      OUTCOMES[cause].symbol,
+    ]);
+    showLegend("age-legend", [
+      ...counts,
+      [losses.length ? "Click a loss to see its cause on the map and in the grid." : "No loss in this time."],
+    ]);
     surface.clear();
     const known = teeth.filter(({ bornS }) => Number.isFinite(bornS));
     this.topMs = 1.08 * known.reduce((most, { bornS, endS }) => Math.max(most, 1000 * (endS - bornS)), 10);
@@ -85,7 +94,14 @@ class AgePane {
     });
     const chosen = surface.marks.find(({ loss }) => loss.time_s === view.timeS);
     if (chosen) surface.circle(chosen.x, chosen.y, 8, "accent", 2);
-    surface.line([[this.xOf(view.timeS), 2], [this.xOf(view.timeS), this.yOf(0) + 3]], "accent", 1.5);
+    surface.line(
+      [
+        [this.xOf(view.timeS), 2],
+        [this.xOf(view.timeS), this.yOf(0) + 3],
+      ],
+      "accent",
+      1.5,
+    );
   }
 
   drawPeriods(teeth, silence) {
@@ -101,7 +117,15 @@ class AgePane {
     }
     if (run.warmup_s > this.span[0]) {
       const x = this.xOf(run.warmup_s);
-      surface.line([[x, 0], [x, this.yOf(0)]], "faint", 1, [2, 4]);
+      surface.line(
+        [
+          [x, 0],
+          [x, this.yOf(0)],
+        ],
+        "faint",
+        1,
+        [2, 4],
+      );
       surface.text("warm-up", Math.min(x, AGE_MARGIN.left + this.widthPx) - 4, 5, "faint", "right");
     }
   }
@@ -109,8 +133,20 @@ class AgePane {
   drawAxes() {
     const { surface } = this;
     for (const ageMs of ticks(0, this.topMs, surface.height / 30)) {
-      surface.line([[AGE_MARGIN.left, this.yOf(ageMs)], [AGE_MARGIN.left + this.widthPx, this.yOf(ageMs)]], "line");
-      surface.text(this.topMs > 5000 ? `${ageMs / 1000} s` : `${ageMs} ms`, AGE_MARGIN.left - 6, this.yOf(ageMs), "faint", "right");
+      surface.line(
+        [
+          [AGE_MARGIN.left, this.yOf(ageMs)],
+          [AGE_MARGIN.left + this.widthPx, this.yOf(ageMs)],
+        ],
+        "line",
+      );
+      surface.text(
+        this.topMs > 5000 ? `${ageMs / 1000} s` : `${ageMs} ms`,
+        AGE_MARGIN.left - 6,
+        this.yOf(ageMs),
+        "faint",
+        "right",
+      );
     }
     surface.timeAxis(...this.span, (timeS) => this.xOf(timeS), this.yOf(0));
   }
@@ -130,11 +166,20 @@ class AgePane {
     const cause = causeOf(loss);
     const [x, y, size] = [this.xOf(loss.time_s), this.yOf(link.ageMs(loss.time_s - 1e-9) || 0), 3.5];
     const around = (...corners) => corners.map(([dx, dy]) => [x + dx * size, y + dy * size]);
-    if (cause === "interference") for (const dy of [-1, 1]) surface.line(around([-0.8, 0.8 * dy], [0.8, -0.8 * dy]), cause, 1.7);
+    if (cause === "interference")
+      for (const dy of [-1, 1]) surface.line(around([-0.8, 0.8 * dy], [0.8, -0.8 * dy]), cause, 1.7);
     else if (cause === "half_duplex") surface.polygon(around([0, -1.2], [1.2, 0], [0, 1.2], [-1.2, 0]), cause);
     else if (cause === "too_weak") surface.polygon(around([-1, -1], [1, -1], [0, 1]), cause);
     else if (cause === "refused") surface.box(x - size, y - size, 2 * size, 2 * size, cause);
     else surface.circle(x, y, size, cause);
-    surface.marks.push({ x, y, dx: 7, dy: 9, loss, tip: () => describeOutcome(run, loss), click: () => this.goTo(loss) });
+    surface.marks.push({
+      x,
+      y,
+      dx: 7,
+      dy: 9,
+      loss,
+      tip: () => describeOutcome(run, loss),
+      click: () => this.goTo(loss),
+    });
   }
 }

@@ -5,7 +5,10 @@ const KINDS = 6;
 
 /** `steps` are the lowest values of all classes but the first. */
 function scaleOf(steps) {
-  const names = [`under ${steps[0]}`, ...steps.map((step, index) => `${step}${steps[index + 1] ? `–${steps[index + 1]}` : " ms or more"}`)];
+  const names = [
+    `under ${steps[0]}`,
+    ...steps.map((step, index) => `${step}${steps[index + 1] ? `–${steps[index + 1]}` : " ms or more"}`),
+  ];
   return {
     keys: names.map((name, index) => [name, `scale-${index}`, "●"]),
     colour: (value) => `scale-${steps.filter((step) => value >= step).length}`,
@@ -35,9 +38,13 @@ const COLOURINGS = {
     const reason = run.lacks("RRIs", "rri_decided");
     if (reason) return uncoloured(reason);
     const values = run.rri_values_ms;
-    const scale = values.length > KINDS
-      ? scaleOf([...new Set([1, 2, 3, 4].map((fifth) => values[Math.floor((fifth * values.length) / 5)]))])
-      : { keys: values.map((ms, index) => [`${ms} ms`, `kind-${index}`, "●"]), colour: (ms) => `kind-${values.indexOf(ms)}` };
+    const scale =
+      values.length > KINDS
+        ? scaleOf([...new Set([1, 2, 3, 4].map((fifth) => values[Math.floor((fifth * values.length) / 5)]))])
+        : {
+            keys: values.map((ms, index) => [`${ms} ms`, `kind-${index}`, "●"]),
+            colour: (ms) => `kind-${values.indexOf(ms)}`,
+          };
     return {
       keys: [["RRI:"], ...scale.keys, ["no decision recorded", "too_weak", "●"]],
       of(node) {

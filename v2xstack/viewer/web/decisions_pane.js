@@ -24,11 +24,15 @@ class DecisionsPane {
     const { run, view } = this;
     this.showRoles(roles, decider);
     const id = run.ids[decider];
-    const unrecorded = run.follows(decider) ? "" : `The decisions of vehicle ${id} need --trace-node ${run.shell.ids[decider]}.`;
+    const unrecorded = run.follows(decider)
+      ? ""
+      : `The decisions of vehicle ${id} need --trace-node ${run.shell.ids[decider]}.`;
     const noEvents = run.has("resource_selected") ? "" : run.lacks("decisions", "rri_decided");
     if (showMissing("decisions-pane", noEvents || unrecorded)) return;
 
-    const events = [...decidersEvents.filter((event) => event.sentences), ...run.presence(decider, Infinity)].sort(inTraceOrder);
+    const events = [...decidersEvents.filter((event) => event.sentences), ...run.presence(decider, Infinity)].sort(
+      inTraceOrder,
+    );
     const stops = events.filter((event) => event.time_s >= run.from_s);
     this.before = stops.findLast((event) => event.time_s < view.timeS - run.timeOf(0.5));
     this.after = stops.find((event) => event.time_s > view.timeS + run.timeOf(0.5));
@@ -42,17 +46,28 @@ class DecisionsPane {
     const selection = current.findLast((event) => event.event === "resource_selected");
     const isDrawn = selection?.candidate_mask !== undefined;
     byId("candidates-box").hidden = !isDrawn;
-    showText(byId("decisions-caveat"), selection && !isDrawn ? "This trace does not say which resources were candidates; a new one does." : "");
+    showText(
+      byId("decisions-caveat"),
+      selection && !isDrawn ? "This trace does not say which resources were candidates; a new one does." : "",
+    );
     if (isDrawn) this.drawCandidates(selection);
   }
 
   showRoles(roles, decider) {
     const tabs = roles.some(({ node }) => node === decider) ? roles : [...roles, { role: "vehicle", node: decider }];
-    fill(byId("roles"), tabs.map((tab) => ({ ...tab, isChosen: tab.node === decider })), ({ role, node, isChosen }) => {
-      const title = `The ${role}, ${this.run.ids[node]}`;
-      const onclick = () => this.view.change({ decider: node });
-      return element("button", { title, onclick, ariaPressed: isChosen }, isChosen ? `${role} ${this.run.ids[node]}` : this.run.ids[node]);
-    });
+    fill(
+      byId("roles"),
+      tabs.map((tab) => ({ ...tab, isChosen: tab.node === decider })),
+      ({ role, node, isChosen }) => {
+        const title = `The ${role}, ${this.run.ids[node]}`;
+        const onclick = () => this.view.change({ decider: node });
+        return element(
+          "button",
+          { title, onclick, ariaPressed: isChosen },
+          isChosen ? `${role} ${this.run.ids[node]}` : this.run.ids[node],
+        );
+      },
+    );
   }
 
   /** One cell for each slot of the window and each subchannel at which the packet could start. */
@@ -75,8 +90,18 @@ class DecisionsPane {
       const isDrawn = slot === selection.slot && subchannel === selection.subchannel;
       const [x, y] = [row * width, (starts - 1 - column) * height];
       surface.box(x, y, width - gapX, height - gapY, isDrawn ? "accent" : isCandidate ? "received" : "unknown");
-      const tip = () => `Slot ${slot}, from subchannel ${subchannel}: ${isDrawn ? "drawn" : isCandidate ? "a candidate" : "excluded"}`;
-      surface.marks.push({ x: x + width / 2, y: y + height / 2, dx: width / 2, dy: height / 2, isCandidate, isDrawn, tip, click() {} });
+      const tip = () =>
+        `Slot ${slot}, from subchannel ${subchannel}: ${isDrawn ? "drawn" : isCandidate ? "a candidate" : "excluded"}`;
+      surface.marks.push({
+        x: x + width / 2,
+        y: y + height / 2,
+        dx: width / 2,
+        dy: height / 2,
+        isCandidate,
+        isDrawn,
+        tip,
+        click() {},
+      });
     }
     surface.text(`slot ${firstSlot}`, 0, surface.height - 6, "faint", "left");
     surface.text(`its window at t = ${seconds(selection.time_s)} s`, surface.width / 2, surface.height - 6);

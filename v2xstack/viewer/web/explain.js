@@ -8,7 +8,10 @@ const typical = (events, field) => fixed(median(events.map((event) => event[fiel
 
 /** The strongest interferers of a silence, each with its losses. */
 function rivalsOf(silence) {
-  const clashes = grouped(silence.losses.filter((loss) => loss.cause === "interference"), (loss) => loss.interferer);
+  const clashes = grouped(
+    silence.losses.filter((loss) => loss.cause === "interference"),
+    (loss) => loss.interferer,
+  );
   return new Map([...clashes].sort((a, b) => b[1].length - a[1].length).slice(0, MOST_INTERFERERS));
 }
 
@@ -152,9 +155,14 @@ class Explanation {
     const [flow, when] = [run.flows[link.flow], `t = ${general(timeS)} s`];
     const isWhollyKnown = !run.starts_late && run.has("packet_sent") && run.joined(link.sender, timeS);
     if (!isWhollyKnown || flows.has(flow)) {
-      return [`Vehicle ${sender} was not in range of vehicle ${this.node} at ${when}, or one of them was not on the road.`];
+      return [
+        `Vehicle ${sender} was not in range of vehicle ${this.node} at ${when}, or one of them was not on the road.`,
+      ];
     }
     const others = flows.size ? [`It sent the flow(s) ${listed(flows)}; choose one with --flow.`] : [];
-    return [`Vehicle ${sender} sent no packet of the flow ${flow} up to ${when}, and their link did not count.`, ...others];
+    return [
+      `Vehicle ${sender} sent no packet of the flow ${flow} up to ${when}, and their link did not count.`,
+      ...others,
+    ];
   }
 }

@@ -7,13 +7,15 @@ const GRID_MARGIN = { left: 44, right: 8, top: 19, bottom: 18 };
 function arranged(packets) {
   const stacks = [...grouped(packets, (each) => `${each.subchannel} ${each.width}`).values()];
   const tops = []; // of each column so far
-  const placed = stacks.sort((a, b) => a[0].subchannel - b[0].subchannel).map((stack) => {
-    const { subchannel, width } = stack[0];
-    const free = tops.findIndex((top) => top <= subchannel);
-    const column = free < 0 ? tops.length : free;
-    tops[column] = subchannel + width;
-    return { stack, column };
-  });
+  const placed = stacks
+    .sort((a, b) => a[0].subchannel - b[0].subchannel)
+    .map((stack) => {
+      const { subchannel, width } = stack[0];
+      const free = tops.findIndex((top) => top <= subchannel);
+      const column = free < 0 ? tops.length : free;
+      tops[column] = subchannel + width;
+      return { stack, column };
+    });
   return placed.map((place) => ({ ...place, columns: tops.length }));
 }
 
@@ -53,7 +55,14 @@ class GridPane {
       for (const place of arranged(packets)) this.drawStack(slot, place, moment);
     }
     this.drawRoles(moment);
-    surface.line([[this.xOf(this.now), GRID_MARGIN.top - 2], [this.xOf(this.now), this.yOf(0) + 3]], "accent", 1.5);
+    surface.line(
+      [
+        [this.xOf(this.now), GRID_MARGIN.top - 2],
+        [this.xOf(this.now), this.yOf(0) + 3],
+      ],
+      "accent",
+      1.5,
+    );
   }
 
   /** What the packets sent so far announce for the slots after the cursor. */
@@ -69,9 +78,20 @@ class GridPane {
     const { run } = this;
     const causes = ["received", "interference", "half_duplex", "too_weak", ...(run.has_refusals ? ["refused"] : [])];
     const keys = run.has("link")
-      ? [...causes.map((cause) => [OUTCOMES[cause].label, cause]), [run.recorded_nodes || run.link_nodes ? "far, or not recorded" : "far away", "unknown"], ["its own", "accent"]]
-      : [["no loss to interference", "received"], ["lost to interference at some receiver in range", "interference"]];
-    showLegend("grid-legend", [...keys, ["share a resource", "faint", "⊟"], run.knows_reservations ? ["reserved", "faint", "□"] : ["Reservations are not in this trace."]]);
+      ? [
+          ...causes.map((cause) => [OUTCOMES[cause].label, cause]),
+          [run.recorded_nodes || run.link_nodes ? "far, or not recorded" : "far away", "unknown"],
+          ["its own", "accent"],
+        ]
+      : [
+          ["no loss to interference", "received"],
+          ["lost to interference at some receiver in range", "interference"],
+        ];
+    showLegend("grid-legend", [
+      ...keys,
+      ["share a resource", "faint", "⊟"],
+      run.knows_reservations ? ["reserved", "faint", "□"] : ["Reservations are not in this trace."],
+    ]);
     const scope = run.has("link")
       ? `as vehicle ${shortened(run.ids[this.view.receiver])} receives it`
       : "One receiver's view needs --trace-level links";
@@ -84,12 +104,20 @@ class GridPane {
     const unknownTo = Math.min(run.slotsAt(run.from_s - 1e-6), this.now);
     if (unknownTo > this.first) {
       surface.box(left, top, this.xOf(unknownTo) - left, bottom - top, "page");
-      if (this.xOf(unknownTo) - left > 110) surface.text("before the start", (left + this.xOf(unknownTo)) / 2, (top + bottom) / 2);
+      if (this.xOf(unknownTo) - left > 110)
+        surface.text("before the start", (left + this.xOf(unknownTo)) / 2, (top + bottom) / 2);
     }
     const every = Math.ceil((12 * run.subchannels) / Math.max(bottom - top, 12));
     for (let subchannel = 0; subchannel <= run.subchannels; subchannel += every) {
-      surface.line([[left, this.yOf(subchannel)], [right, this.yOf(subchannel)]], "line");
-      if (subchannel < run.subchannels) surface.text(subchannel, left - 6, this.yOf(subchannel + 0.5), "faint", "right");
+      surface.line(
+        [
+          [left, this.yOf(subchannel)],
+          [right, this.yOf(subchannel)],
+        ],
+        "line",
+      );
+      if (subchannel < run.subchannels)
+        surface.text(subchannel, left - 6, this.yOf(subchannel + 0.5), "faint", "right");
     }
     surface.pen.save();
     surface.pen.rotate(-Math.PI / 2);
@@ -118,7 +146,9 @@ class GridPane {
     }
     const partingPx = Math.min(1, heightPx / stack.length / 6);
     const stepPx = (heightPx + partingPx) / stack.length;
-    stack.forEach((packet, index) => this.drawPacket(packet, [x, y + index * stepPx, widthPx, stepPx - partingPx], moment));
+    stack.forEach((packet, index) =>
+      this.drawPacket(packet, [x, y + index * stepPx, widthPx, stepPx - partingPx], moment),
+    );
   }
 
   drawPacket(packet, box, { hearing, roles }) {
@@ -132,11 +162,19 @@ class GridPane {
     else surface.box(...box, colour);
     const isOwn = packet.sender === view.receiver;
     surface.marks.push({
-      x: x + width / 2, y: y + height / 2, dx: width / 2 + 1, dy: height / 2 + 1, packet, colour,
+      x: x + width / 2,
+      y: y + height / 2,
+      dx: width / 2 + 1,
+      dy: height / 2 + 1,
+      packet,
+      colour,
       tip: () => this.describe(packet, heard),
-      click: () => view.change({
-        timeS: packet.time_s, decider: packet.sender, ...(isOwn ? {} : { sender: packet.sender, flow: packet.flow }),
-      }),
+      click: () =>
+        view.change({
+          timeS: packet.time_s,
+          decider: packet.sender,
+          ...(isOwn ? {} : { sender: packet.sender, flow: packet.flow }),
+        }),
     });
   }
 
@@ -150,9 +188,12 @@ class GridPane {
     return [
       `${name}, flow ${run.flows[packet.flow]}${packet.copies > 1 ? `, copy ${packet.copy + 1} of ${packet.copies}` : ""}`,
       place,
-      packet.is_sent && `Received by ${packet.received} of ${packet.receivers} in range; ${packet.lost_interference} lost it to interference.`,
+      packet.is_sent &&
+        `Received by ${packet.received} of ${packet.receivers} in range; ${packet.lost_interference} lost it to interference.`,
       heard && describeOutcome(run, heard),
-    ].filter(Boolean).join("\n");
+    ]
+      .filter(Boolean)
+      .join("\n");
   }
 
   /** Names the packets of the link's last transmission: the sender's, and the one that it lost to. */
@@ -161,12 +202,21 @@ class GridPane {
     if (last?.event !== "link") return;
     const named = roles.filter(({ role }) => role !== "receiver" || last.cause === "half_duplex");
     for (const { role, node } of named) {
-      const mark = surface.marks.find(({ packet, colour }) => colour && packet.sender === node && packet.slot === last.slot);
+      const mark = surface.marks.find(
+        ({ packet, colour }) => colour && packet.sender === node && packet.slot === last.slot,
+      );
       if (!mark) continue;
       const [text, colour] = [`${role} ${shortened(this.run.ids[node])}`, ROLE_COLOURS[role]];
       const [side, half] = [role === "sender" ? -1 : 1, surface.pen.measureText(text).width / 2 + 5];
       const x = Math.max(mark.x, 130);
-      surface.line([[x + side * 16, 14], [mark.x, mark.y]], colour, 1.5);
+      surface.line(
+        [
+          [x + side * 16, 14],
+          [mark.x, mark.y],
+        ],
+        colour,
+        1.5,
+      );
       surface.circle(mark.x, mark.y, 3.5, "pane");
       surface.circle(mark.x, mark.y, 2.5, colour);
       surface.label(text, x + side * (half + 12), 9, colour);

@@ -24,13 +24,15 @@ class Viewer {
   /** `drawn` resolves once the panes show the newest view. */
   refresh() {
     this.isStale = true;
-    this.drawn = (this.drawn ?? Promise.resolve()).then(async () => {
-      while (this.isStale) {
-        this.isStale = false;
-        const moment = await this.moment({ ...this.view });
-        if (!this.isStale) for (const pane of Object.values(this.panes)) pane.draw(moment);
-      }
-    }).catch(fail);
+    this.drawn = (this.drawn ?? Promise.resolve())
+      .then(async () => {
+        while (this.isStale) {
+          this.isStale = false;
+          const moment = await this.moment({ ...this.view });
+          if (!this.isStale) for (const pane of Object.values(this.panes)) pane.draw(moment);
+        }
+      })
+      .catch(fail);
   }
 
   /** What the panes share at the cursor. */
@@ -50,9 +52,14 @@ class Viewer {
     const [silence, explanation] = [link.silenceAt(timeS), new Explanation(link)];
     if (silence) silence.sentences ??= await explanation.ofSilence(silence);
     const isUnknown = !silence && Number.isNaN(link.ageMs(timeS));
-    const unknown = [`Nothing is known of this link at t = ${seconds(timeS)} s: it has had no event since t = ${seconds(run.from_s)} s.`];
+    const unknown = [
+      `Nothing is known of this link at t = ${seconds(timeS)} s: it has had no event since t = ${seconds(run.from_s)} s.`,
+    ];
     const sentences = silence?.sentences ?? (isUnknown ? unknown : explanation.notCounted(timeS));
-    const latest = [link.packets, link.drops].flatMap((events) => lastUpTo(events, timeS) ?? []).sort(inTraceOrder).at(-1);
+    const latest = [link.packets, link.drops]
+      .flatMap((events) => lastUpTo(events, timeS) ?? [])
+      .sort(inTraceOrder)
+      .at(-1);
     const last = silence && latest?.time_s >= silence.startS ? latest : undefined;
     if (last?.cause === "interference" && isLoss(last) && last.interferer !== null && last.interferer !== receiver) {
       moment.roles.push({ role: "interferer", node: last.interferer });
@@ -68,8 +75,10 @@ function fail(error) {
   console.error(error);
 }
 
-const opened = Run.open().then((run) => {
-  const viewer = new Viewer(run);
-  viewer.refresh();
-  return viewer;
-}).catch(fail);
+const opened = Run.open()
+  .then((run) => {
+    const viewer = new Viewer(run);
+    viewer.refresh();
+    return viewer;
+  })
+  .catch(fail);

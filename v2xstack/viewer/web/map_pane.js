@@ -49,7 +49,8 @@ class MapPane {
     const dy = Math.max(...others.map(({ y }) => Math.abs(y - middleY)));
     const neededM = this.fitted([-dx, -dy, dx, dy], 1.1)[2];
     // In steps, so that the scale does not waver while playing.
-    const widthM = LEAST_FOLLOWED_M * 1.5 ** Math.max(0, Math.ceil(Math.log(neededM / LEAST_FOLLOWED_M) / Math.log(1.5)));
+    const widthM =
+      LEAST_FOLLOWED_M * 1.5 ** Math.max(0, Math.ceil(Math.log(neededM / LEAST_FOLLOWED_M) / Math.log(1.5)));
     if (widthM < whole[2]) return [centre.x, middleY, widthM];
     return this.ringM ? [centre.x, whole[1], whole[2]] : whole;
   }
@@ -91,7 +92,10 @@ class MapPane {
       if (!run.follows(node)) return "has no position without --trace-node";
       return run.isAway(node, view.timeS) ? "is off the road" : "has no position yet";
     };
-    showLegend("map-legend", [...colouring.keys, ...unplaced.map(({ node }) => [`${shortened(run.ids[node])} ${why(node)}.`])]);
+    showLegend("map-legend", [
+      ...colouring.keys,
+      ...unplaced.map(({ node }) => [`${shortened(run.ids[node])} ${why(node)}.`]),
+    ]);
     surface.clear();
     this.aim(view.camera ?? this.following(moment.roles));
     this.drawScene();
@@ -108,7 +112,10 @@ class MapPane {
     for (const lapM of laps) {
       for (const { kind, points_m: points, width_m: widthM } of shapes) {
         if (kind === "building") {
-          surface.polygon(points.map(([x, y]) => this.point(x + lapM, y)), "building");
+          surface.polygon(
+            points.map(([x, y]) => this.point(x + lapM, y)),
+            "building",
+          );
           continue;
         }
         // The pen is stretched like the map.
@@ -121,7 +128,15 @@ class MapPane {
     }
     for (const seamM of ringM ? [this.nearest(0, this.x)] : endM ? [0, endM] : []) {
       const [x] = this.point(seamM, 0);
-      surface.line([[x, 18], [x, surface.height - 18]], "faint", 1, [2, 4]);
+      surface.line(
+        [
+          [x, 18],
+          [x, surface.height - 18],
+        ],
+        "faint",
+        1,
+        [2, 4],
+      );
     }
   }
 
@@ -137,7 +152,10 @@ class MapPane {
       const from = this.placeOf(node);
       if (!from) continue;
       const dx = (this.nearest(from.position.x, to.position.x) - to.position.x) * this.scaleX;
-      const ends = [[to.at, [to.at[0] + dx, from.at[1]]], [[from.at[0] - dx, to.at[1]], from.at]];
+      const ends = [
+        [to.at, [to.at[0] + dx, from.at[1]]],
+        [[from.at[0] - dx, to.at[1]], from.at],
+      ];
       const isWhole = Math.abs(to.at[0] + dx - from.at[0]) < 1;
       for (const points of ends.slice(0, isWhole ? 1 : 2)) {
         this.surface.line(points, ROLE_COLOURS[role], 1.5, role === "interferer" ? [5, 3] : []);
@@ -149,7 +167,10 @@ class MapPane {
     const { run, view, surface } = this;
     const place = this.placeOf(node);
     if (!place) return;
-    const { position, at: [x, y] } = place;
+    const {
+      position,
+      at: [x, y],
+    } = place;
     if (x < -8 || y < -8 || x > surface.width + 8 || y > surface.height + 8) return;
     const [colour, words] = colouring.of(node);
     const [size, speed] = [clamp(6 * this.scaleX, 3, 5.5), Math.hypot(position.vx, position.vy)];
@@ -158,15 +179,25 @@ class MapPane {
       surface.box(x - size, y - size, 2 * size, 2 * size, colour);
     } else if (speed) {
       const [u, v] = [(size * position.vx) / speed, (-size * position.vy) / speed];
-      const outline = [[1.4, 0], [0.3, 0.75], [-1.1, 0.75], [-1.1, -0.75], [0.3, -0.75]];
-      surface.polygon(outline.map(([along, across]) => [x + along * u - across * v, y + along * v + across * u]), colour);
+      const outline = [
+        [1.4, 0],
+        [0.3, 0.75],
+        [-1.1, 0.75],
+        [-1.1, -0.75],
+        [0.3, -0.75],
+      ];
+      surface.polygon(
+        outline.map(([along, across]) => [x + along * u - across * v, y + along * v + across * u]),
+        colour,
+      );
     } else {
       surface.circle(x, y, size, colour);
     }
     const tip = () =>
       `${isUnit ? "Roadside unit" : "Vehicle"} ${run.ids[node]}\n` +
       `x = ${fixed(position.x, 0)} m, y = ${fixed(position.y, 0)} m, ${fixed(speed, 1)} m/s\n${words}`;
-    const click = (event) => view.change({ [event.shiftKey ? "sender" : "receiver"]: node, decider: node, camera: this.held() });
+    const click = (event) =>
+      view.change({ [event.shiftKey ? "sender" : "receiver"]: node, decider: node, camera: this.held() });
     surface.marks.push({ x, y, dx: 8, dy: 8, node, colour, tip, click });
   }
 
@@ -183,11 +214,20 @@ class MapPane {
       const mark = surface.marks.find((each) => each.node === node);
       if (!mark) continue;
       const { x, y } = Object.assign(mark, { role });
-      const isFree = (row) => row > 7 && row < surface.height - 19 && plates.every(([a, b]) => Math.abs(a - x) > 95 || Math.abs(b - row) > 17);
+      const isFree = (row) =>
+        row > 7 &&
+        row < surface.height - 19 &&
+        plates.every(([a, b]) => Math.abs(a - x) > 95 || Math.abs(b - row) > 17);
       const besideRoad = this.run.isLoneRoad ? [this.point(0, top)[1] - 14, this.point(0, bottom)[1] + 12] : [];
       const row = [...besideRoad, ...[-20, 20, -38, 38].map((step) => y + step)].find(isFree) ?? y - 20;
       plates.push([x, row]);
-      surface.line([[x, y + 9 * Math.sign(row - y)], [x, row]], ROLE_COLOURS[role]);
+      surface.line(
+        [
+          [x, y + 9 * Math.sign(row - y)],
+          [x, row],
+        ],
+        ROLE_COLOURS[role],
+      );
       surface.circle(x, y, 9, ROLE_COLOURS[role], 2);
       surface.label(`${role} ${shortened(this.run.ids[node])}`, x, row, ROLE_COLOURS[role]);
     }
@@ -197,7 +237,15 @@ class MapPane {
     const { surface, run } = this;
     const [lengthM, y] = [ticks(0, this.widthM, 14)[1], surface.height - 7];
     const end = 10 + lengthM * this.scaleX;
-    surface.line([[10, y - 3], [10, y], [end, y], [end, y - 3]], "faint");
+    surface.line(
+      [
+        [10, y - 3],
+        [10, y],
+        [end, y],
+        [end, y - 3],
+      ],
+      "faint",
+    );
     const remarks = [
       `${lengthM} m`,
       this.stretch > 1 && `y is stretched ${this.stretch} times`,

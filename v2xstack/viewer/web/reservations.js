@@ -37,7 +37,10 @@ class Reservations {
   }
 
   sentences() {
-    const { run, link: { sender } } = this;
+    const {
+      run,
+      link: { sender },
+    } = this;
     const [used, repeats] = [new Set(), []];
     for (const [node, losses] of this.involved) {
       for (const loss of losses) {

@@ -165,7 +165,10 @@ class Run {
 class Hearing {
   constructor(run, node, links, events) {
     Object.assign(this, { run, node, links, known: new Map() });
-    this.ranges = grouped(events.filter((each) => each.event.startsWith("range_")), (each) => each.sender);
+    this.ranges = grouped(
+      events.filter((each) => each.event.startsWith("range_")),
+      (each) => each.sender,
+    );
   }
 
   /** The link event of a packet, or null. */

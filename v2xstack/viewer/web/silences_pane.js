@@ -24,10 +24,13 @@ class SilencesPane {
     byId("flow").value = view.flow;
     showMissing("silences-pane", run.lacksLinks("silences") || (silences.length ? "" : "No link has such a silence."));
     fill(byId("silences"), silences, (silence) => this.entry(silence, silences[0]));
-    byId("silences").querySelectorAll("button").forEach((button, index) => {
-      const { node, sender, start_s: startS, end_s: endS } = silences[index];
-      button.ariaPressed = node === view.receiver && sender === view.sender && startS <= view.timeS && view.timeS <= endS;
-    });
+    byId("silences")
+      .querySelectorAll("button")
+      .forEach((button, index) => {
+        const { node, sender, start_s: startS, end_s: endS } = silences[index];
+        button.ariaPressed =
+          node === view.receiver && sender === view.sender && startS <= view.timeS && view.timeS <= endS;
+      });
   }
 
   entry(silence, longest) {
@@ -42,9 +45,17 @@ class SilencesPane {
         title: `Vehicle ${receiver} heard nothing from vehicle ${sender}`,
         onclick: () => this.view.change({ ...View.ofSilence(silence), isPlaying: false }),
       },
-      span("row", span("pair", `${sender} → ${receiver}`), element("b", {}, `${silence.is_open ? "≥ " : ""}${fixed(lengthMs(silence), 0)} ms`)),
+      span(
+        "row",
+        span("pair", `${sender} → ${receiver}`),
+        element("b", {}, `${silence.is_open ? "≥ " : ""}${fixed(lengthMs(silence), 0)} ms`),
+      ),
       bar,
-      span("row hint", span("cause", OUTCOMES[silence.cause].label), span("start", `from ${seconds(silence.start_s)} s`)),
+      span(
+        "row hint",
+        span("cause", OUTCOMES[silence.cause].label),
+        span("start", `from ${seconds(silence.start_s)} s`),
+      ),
     );
     return element("li", {}, button);
   }

@@ -172,7 +172,13 @@ class Surface {
 
   timeAxis(fromS, toS, xOf, y) {
     for (const timeS of ticks(fromS, toS, this.width / 80)) {
-      this.line([[xOf(timeS), y], [xOf(timeS), y + 3]], "faint");
+      this.line(
+        [
+          [xOf(timeS), y],
+          [xOf(timeS), y + 3],
+        ],
+        "faint",
+      );
       if (xOf(timeS) < this.width - 18) this.text(`${timeS} s`, xOf(timeS), y + 10);
     }
   }

@@ -6,7 +6,8 @@ class Transport {
   constructor(run, view) {
     Object.assign(this, { run, view });
     Object.assign(byId("scrubber"), { min: run.slotsAt(run.from_s), max: run.slotsAt(run.to_s) });
-    byId("scrubber").oninput = ({ target }) => view.change({ timeS: run.timeOf(target.valueAsNumber), isPlaying: false });
+    byId("scrubber").oninput = ({ target }) =>
+      view.change({ timeS: run.timeOf(target.valueAsNumber), isPlaying: false });
     byId("play").onclick = () => this.toggle();
     byId("back").onclick = (event) => this.step(-1, event);
     byId("forward").onclick = (event) => this.step(1, event);
@@ -20,7 +21,10 @@ class Transport {
 
   toggle() {
     const { run, view } = this;
-    view.change({ isPlaying: !view.isPlaying, timeS: !view.isPlaying && view.timeS >= run.to_s ? run.from_s : view.timeS });
+    view.change({
+      isPlaying: !view.isPlaying,
+      timeS: !view.isPlaying && view.timeS >= run.to_s ? run.from_s : view.timeS,
+    });
     cancelAnimationFrame(this.frame);
     // The cursor rests on slots, so slow playing needs a clock of its own.
     let [lastMs, aheadS] = [null, 0];
