@@ -17,8 +17,13 @@ from v2xstack.reports.page import ALARMING, Table
 FIXED = ("fixed:20", "fixed:50", "fixed:100")
 SCHEMES = (*FIXED, "ch-rri", "aoi-rri")
 AGES = ("aoi_ms", "peak_aoi_ms")
+_LOW, _HIGH = (20, 40), (120, 160)
+CLAIM_DENSITIES = tuple(sorted({*PANELS, *_LOW}))
 _ADAPTS_FROM_S = 5
+_HELD_FROM_S = 3  # the first reservations, which were made on an empty channel, have ended
+_ABOUT_70_MS = (63, 77)
 _SETTLED_WITHIN = 0.1
+_Cases = Callable[[str], Sequence[Estimate]]
 
 
 class Claim(NamedTuple):
@@ -53,14 +58,32 @@ def claims_table(sweep: Sweep) -> Table:
         rows.append([str(claim.number), claim.text, claim.paper, *cells[0], *cells[1]])
     note = (
         "Ours with 95 % intervals, paired by seed, by time-averaged and by peak AoI. A claim holds if the whole "
-        "interval agrees with it, does not hold if none of it does, and is undecided otherwise."
+        "interval agrees with it, does not hold if none of it does, and is undecided otherwise. "
+        "The limits of claims 9 and 11, and the 10 % of claims 8 and 12, are ours."
     )
     return Table(
         "The paper's claims", note, ["#", "Claim", "Paper", "Average AoI", "Verdict", "Peak AoI", "Verdict"], rows, 3
     )
 
 
+def verdicts(sweep: Sweep, age: str) -> dict[int, str]:
+    """By number. A claim holds if all its parts do, whatever their size, and fails if any does."""
+    parts: dict[int, set[str]] = {}
+    for claim in claims(sweep):
+        parts.setdefault(claim.number, set()).add(claim.verdict(claim.measure(age)))
+    return {
+        number: next((verdict for verdict in (ALARMING, "undecided") if verdict in found), "holds")
+        for number, found in parts.items()
+    }
+
+
 def claims(sweep: Sweep) -> Iterator[Claim]:
+    """The sweep needs SCHEMES at CLAIM_DENSITIES."""
+    yield from _claims_of_performance(sweep)
+    yield from _claims_of_behaviour(sweep)
+
+
+def _claims_of_performance(sweep: Sweep) -> Iterator[Claim]:
     def gain(scheme: str, rivals: Sequence[str], density: int) -> Callable[[str], Estimate]:
         return functools.partial(_gain_percent, sweep, scheme, rivals, density)
 
@@ -91,9 +114,48 @@ def claims(sweep: Sweep) -> Iterator[Claim]:
     yield Claim(7, "AoI grows with density (smallest step, ms)", "yes", functools.partial(_least_growth, sweep))
     growth = _least_growth(sweep, "tracking_error_m")
     yield Claim(7, "Tracking error grows with density (smallest step, m)", "yes", lambda _: growth, digits=2)
-    yield Claim(8, "AoI at 50 ms and 20 veh/km (ms)", "70 ± 10 %", level("fixed:50"), band=(63, 77))
+    yield Claim(8, "AoI at 50 ms and 20 veh/km (ms)", "70 ± 10 %", level("fixed:50"), band=_ABOUT_70_MS)
     for scheme, name in (("ch-rri", "Ch-RRI"), ("aoi-rri", "AoI-RRI")):
         yield Claim(8, f"AoI of {name} at 20 veh/km (ms)", "40 to 50", level(scheme), band=(40, 50))
+
+
+def _claims_of_behaviour(sweep: Sweep) -> Iterator[Claim]:
+    """The paper gives words here, and no figures. docs/results.md has the reason for each band."""
+
+    def within(text: str, paper: str, band: tuple[float, float], cases: _Cases, digits: int = 1) -> Claim:
+        return Claim(9, text, paper, lambda age: _worst(cases(age), band), band=band, digits=digits)
+
+    def gaps(metric: str, densities: Sequence[int]) -> list[Estimate]:
+        return [_difference(sweep, metric, "ch-rri", "aoi-rri", density) for density in densities]
+
+    def over_runs(measure: Callable[[Row], float | None], density: int) -> Estimate:
+        return mean_of([measure(run) for run in sweep.results(_at("aoi-rri", density))])
+
+    def share(is_counted: Callable[[int], bool]) -> Callable[[str], Estimate]:
+        return lambda _: over_runs(functools.partial(_rri_percent, is_counted=is_counted), 160)
+
+    def held(density: int) -> Callable[[str], Estimate]:
+        return lambda age: over_runs(functools.partial(_held_age_ms, age=age), density)
+
+    def age_gaps(age: str) -> list[Estimate]:
+        return [_gain_percent(sweep, "ch-rri", ["aoi-rri"], density, age) for density in _LOW]
+
+    rris = [sweep.estimate("mean_rri_ms", _at(scheme, at)) for scheme in ("ch-rri", "aoi-rri") for at in _LOW]
+    yield within("Both choose small RRIs at 20 and 40 veh/km (largest, ms)", "up to 40", (0, 40), lambda _: rris)
+    text = "Their RRIs are similar there (Ch-RRI's excess, ms)"
+    yield within(text, "within 10", (-10, 10), lambda _: gaps("mean_rri_ms", _LOW))
+    text = "Their PDRs are similar there (Ch-RRI's excess)"
+    yield within(text, "within 0.05", (-0.05, 0.05), lambda _: gaps("pdr", _LOW), digits=3)
+    yield within("Their ages are similar there (Ch-RRI's, % less)", "within 20", (-20, 20), age_gaps)
+    text = "Ch-RRI's mean RRI is above AoI-RRI's at 120 and 160 veh/km (least excess, ms)"
+    yield Claim(10, text, "yes", lambda _: _least(gaps("mean_rri_ms", _HIGH)))
+    text = "AoI-RRI's RRIs skew towards 100 ms at 160 veh/km (% above 60 ms)"
+    yield Claim(11, text, "over 50", share(lambda rri_ms: rri_ms > 60), band=(50, math.inf))
+    text = "Many of them are lower (% under 80 ms)"
+    yield Claim(11, text, "over 20", share(lambda rri_ms: rri_ms < 80), band=(20, math.inf))
+    for density in PANELS:
+        text = f"AoI while both hold 50 ms at {density} veh/km (ms)"
+        yield Claim(12, text, "70 ± 10 %", held(density), band=_ABOUT_70_MS)
 
 
 def _at(scheme: str, density: int) -> Point:
@@ -104,6 +166,13 @@ def _least(estimates: Sequence[Estimate]) -> Estimate:
     """The one that speaks most against being above 0."""
     refuting = [each for each in estimates if each.high is not None and each.high < 0]
     return min(refuting or estimates, key=lambda each: (each.value or 0) - (each.margin or 0))
+
+
+def _worst(estimates: Sequence[Estimate], band: tuple[float, float]) -> Estimate:
+    """The one that speaks most against lying in the band."""
+    middle, reach = (band[0] + band[1]) / 2, (band[1] - band[0]) / 2
+    slack = [each._replace(value=reach - abs((each.value or 0) - middle)) for each in estimates]
+    return estimates[slack.index(_least(slack))]
 
 
 def _gain_percent(sweep: Sweep, scheme: str, rivals: Sequence[str], density: int, age: str) -> Estimate:
@@ -130,6 +199,16 @@ def _paired(sweep: Sweep, measure: Callable[[Row], float], scheme: str, rival: s
 
 def _rri_deviation_ms(run: Row) -> float:
     return math.sqrt(sum(row["share"] * (row["rri_ms"] - run["mean_rri_ms"]) ** 2 for row in run["rri_distribution"]))
+
+
+def _rri_percent(run: Row, is_counted: Callable[[int], bool]) -> float:
+    return 100 * math.fsum(row["share"] for row in run["rri_distribution"] if is_counted(row["rri_ms"]))
+
+
+def _held_age_ms(run: Row, age: str) -> float | None:
+    """Until adaptation starts, both adaptive policies give the same run."""
+    series = zip(run["over_time"]["to_s"], run["over_time"][age], strict=True)
+    return mean_of([age_ms for to_s, age_ms in series if _HELD_FROM_S < to_s <= _ADAPTS_FROM_S]).value
 
 
 def _settles_sooner_s(sweep: Sweep, age: str) -> Estimate:

@@ -18,6 +18,7 @@ from v2xstack.reports.page import Table
 from v2xstack.reports.report import EXTRA_FORMAT, EXTRA_TABLES, REPORT_FILES, write_report
 from v2xstack.reproduction.claims import FIXED, SCHEMES, claims_table
 from v2xstack.reproduction.ideal import centralised_optimum, table_one
+from v2xstack.reproduction.placebo import PLACEBO, placebo_table
 from v2xstack.simulation.scenario import Scenario
 
 DENSITIES = tuple(range(20, 161, 20))
@@ -36,7 +37,7 @@ def reproduce(
     progress: Callable[[int, int], object] | bool | None = None,
     force: bool = False,
 ) -> Sweep:
-    """Run the paper's five schemes at eight densities into `out`, and write its report.
+    """Run the paper's five schemes and AoI-RRI's placebo at eight densities into `out`, and write its report.
 
     The arguments are those of `run_sweep`. If a run fails, there are no claims, and its sweep is returned.
     """
@@ -47,7 +48,8 @@ def reproduce(
     files = OwnFiles(out, force)
     files.check([EXTRA_TABLES, "claims.csv", *REPORT_FILES])
     OwnFiles(Path(out, "common-rri"), force).check(TABLES)
-    sweep = run_sweep(scenario, {"rri": SCHEMES, "density_per_km": DENSITIES}, trials=trials, out=out, **options)
+    axes = {"rri": (*SCHEMES, PLACEBO), "density_per_km": DENSITIES}
+    sweep = run_sweep(scenario, axes, trials=trials, out=out, **options)
     for name in (EXTRA_TABLES, "claims.csv"):
         files.remove(name)
     if not sweep.failures:
@@ -59,7 +61,7 @@ def reproduce(
         columns = ["number", "claim", "paper", "average_aoi", "average_verdict", "peak_aoi", "peak_verdict"]
         rows = [dict(zip(columns, row, strict=True), format_version=EXTRA_FORMAT) for row in claims.rows]
         files.write("claims.csv", functools.partial(write_csv, rows=rows))
-        tables = [claims, table_one(), _yardsticks(scenario, sweep, search)]
+        tables = [claims, placebo_table(sweep, DENSITIES), table_one(), _yardsticks(scenario, sweep, search)]
         files.write(EXTRA_TABLES, lambda path: write_json(path, {"format_version": EXTRA_FORMAT, "tables": tables}))
     write_report(out, force=force)
     return sweep
