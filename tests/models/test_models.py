@@ -308,7 +308,7 @@ def test_etsis_cr_limits():
 def test_aoi_rri_can_minimise_a_cost_instead():
     """The mean age got better and its cost got worse."""
     moves = []
-    for policy in (AoiRri(), AoiRri(cost="quadratic")):
+    for policy in (AoiRri(local_age="time-average"), AoiRri(cost="quadratic")):
         for age_ms, cost in ((100, 1), (80, 2)):
             obs = SimpleNamespace(
                 time_s=9, previous_rri_ms=50, previous_threshold_dbm=-90, min_free_share=0.2, log=dict

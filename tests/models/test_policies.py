@@ -1,12 +1,14 @@
 """Every branch of Ch-RRI and AoI-RRI, and the sensing that they stand on, on crafted histories."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from helpers import Scripted, line, pin, record
 
 from v2xmodels.rri import AoiRri, ChRri
 from v2xmodels.selectors import EnergySps
-from v2xstack import MacSettings, Request, Simulation, Stack, V2xError
+from v2xstack import MacSettings, Request, SettingError, Simulation, Stack, V2xError, V2xWarning
 
 QUIET, OWN = -200, np.inf
 
@@ -61,14 +63,32 @@ def test_a_per_re_threshold_is_240_elements_lower():
         (busy_but(20, range(4)), 20, -90),  # exactly 20 % is enough
         (busy_but(25, range(5)), 25, -90),
         (busy_but(100, range(40, 60)), 60, -90),  # 15 of 55 are free too, but only from phase 45
-        (-88, 20, -87),
-        (np.where(busy_but(25, range(5)) == QUIET, -85, -60), 25, -84),
+        (-88, 100, -87),
+        (np.where(busy_but(25, range(5)) == QUIET, -85, -60), 100, -84),
         (OWN, 100, None),
     ],
 )
 def test_ch_rri(history, rri_ms, threshold_dbm):
     decision = ChRri().select(observation(history))
     assert (decision.rri_ms, decision.threshold_dbm) == (rri_ms, threshold_dbm)
+
+
+@pytest.mark.parametrize(
+    ("history", "rri_ms", "threshold_dbm"),
+    [(-88, 20, -87), (np.where(busy_but(25, range(5)) == QUIET, -85, -60), 25, -84), (OWN, 100, None)],
+)
+def test_ch_rri_can_restart_at_each_threshold(history, rri_ms, threshold_dbm):
+    decision = ChRri(restart=True).select(observation(history))
+    assert (decision.rri_ms, decision.threshold_dbm) == (rri_ms, threshold_dbm)
+
+
+def test_ch_rri_tries_its_longest_rri_before_a_higher_threshold():
+    """Steps of 30 ms give 20, 50 and 80 ms. Each of those folds a busy slot onto every free one."""
+    history = busy_but(100, range(20))
+    chosen = [ChRri(delta_ms=30, restart=restart).select(observation(history))[:2] for restart in (False, True)]
+    assert chosen[0] == (100, -90)
+    assert chosen[1][0] < 100 and chosen[1][1] > -90
+    assert ChRri(max_rri_ms=70).select(observation(-88))[:2] == (70, -87)
 
 
 def test_ch_rri_steps_by_delta():
@@ -95,7 +115,12 @@ def rris(policy, steps):
         ({}, [(QUIET, 90), (QUIET, 80)], [45, 41]),  # better: repeat, and the first move is DECR
         ({}, [(QUIET, 110), (QUIET, 120)], [55, 50]),  # worse: reverse, twice
         ({}, [(QUIET, 104), (QUIET, 100)], [50, 50]),  # within sigma
-        ({}, [(QUIET, 110), (QUIET, 110), (QUIET, 100)], [55, 55, 61]),  # SAME does not erase INCR
+        ({}, [(QUIET, 110), (QUIET, 110), (QUIET, 100), (QUIET, 120)], [55, 55, 55, 55]),  # SAME is repeated
+        ({}, [(QUIET, 100), (-60, 100), (QUIET, 50)], [50, 55, 61]),  # until congestion ends it
+        ({"after_same": "reverse"}, [(QUIET, 110), (QUIET, 110), (QUIET, 100), (QUIET, 120)], [55, 55, 55, 50]),
+        ({"after_same": "resume"}, [(QUIET, 110), (QUIET, 110), (QUIET, 100), (QUIET, 120)], [55, 55, 61, 55]),
+        ({"sigma_ms": 2}, [(QUIET, 97), (QUIET, 95)], [45, 45]),  # 3 % counts, and exactly 2 ms does not
+        ({"sigma_ms": 20}, [(QUIET, 85)], [50]),
         ({}, [(-60, 50), (QUIET, 40)], [55, 61]),  # congestion wins, and counts as the last move
         ({"congestion_wins": False}, [(-60, 50)], [45]),
         ({"first_move": "incr"}, [(QUIET, 90)], [55]),
@@ -107,7 +132,64 @@ def rris(policy, steps):
     ],
 )
 def test_aoi_rri(options, steps, expected):
-    assert rris(AoiRri(**options), steps) == expected
+    assert rris(AoiRri(local_age="time-average", **options), steps) == expected
+
+
+def test_the_local_age_is_now_since_reception_or_a_time_average():
+    """The BSMs are made at 0, 50, ... ms and sent 20 ms later. The time average is of a saw from 20 to 70 ms."""
+    seen = {}
+    for local_age in ("now", "since-reception", "time-average"):
+        sim, nodes = line([0, 100])
+        pin(nodes, [1, 20], rri="fixed:50")
+        sim.advance(1.04)
+        policy = AoiRri(local_age=local_age)
+        policy.select(nodes[0].observe())
+        seen[local_age] = policy._last_aoi
+    assert seen == {"now": 40, "since-reception": 20, "time-average": pytest.approx(45, abs=2)}
+
+
+def actions(policy, ages_ms, free_share=1, seed=0):
+    """The directions in which the RRI moves from the second local AoI on, with one neighbour or none."""
+    logged, rng = [], np.random.default_rng(seed)
+    for age_ms in ages_ms:
+        obs = SimpleNamespace(time_s=9, previous_rri_ms=50, previous_threshold_dbm=-90, min_free_share=0.2, rng=rng)
+        obs.neighbours = SimpleNamespace(age_ms=np.array([age_ms] if age_ms else []))
+        obs.free_share, obs.log = lambda *_: free_share, lambda action, **_: logged.append(action)
+        policy.select(obs)
+    return logged[1:]
+
+
+def test_the_placebo_acts_when_the_age_would_and_does_not_know_which_way():
+    rising, falling = 100 * 1.1 ** np.arange(401), 100 * 0.9 ** np.arange(401)
+    moves = actions(AoiRri(feedback="coin"), rising)
+    assert moves == actions(AoiRri(feedback="coin"), falling) != actions(AoiRri(feedback="coin"), rising, seed=1)
+    assert "SAME" not in moves
+    assert np.mean(np.array(moves[1:]) != moves[:-1]) == pytest.approx(0.5, abs=0.075)  # 3 deviations of 399 flips
+    assert actions(AoiRri(feedback="coin"), [100, 104, 100, 200]) == ["SAME"] * 3
+    assert actions(AoiRri(feedback="coin"), rising[:9], free_share=0.1) == ["INCR"] * 8
+
+
+def test_aoi_rri_without_neighbours_stays_and_can_move_again():
+    assert actions(AoiRri(), [100, None, 100, 50]) == ["SAME", "SAME", "DECR"]
+
+
+def test_the_placebos_coin_disturbs_no_other_draw():
+    """With RRIs pinned to 50 ms the coin is still tossed, and nothing else may change."""
+    results = []
+    for feedback in ("age", "coin"):
+        sim, nodes = line(np.arange(12) * 60.0)
+        Stack(AoiRri(feedback=feedback, min_rri_ms=50, max_rri_ms=50, hold_s=0)).install(nodes)
+        results.append(sim.run(6))
+    assert results[0].over_time == results[1].over_time
+
+
+def test_aoi_rri_names_settings_that_cannot_act():
+    with pytest.raises(SettingError, match="a cost is not in ms"):
+        AoiRri(cost="quadratic", sigma_ms=5)
+    with pytest.warns(V2xWarning, match="sigma has no effect"):
+        AoiRri(sigma=0.1, sigma_ms=5)
+    with pytest.warns(V2xWarning, match="local_age has no effect"):
+        AoiRri(cost="quadratic", local_age="since-reception")
 
 
 def test_aoi_rri_judges_congestion_at_the_previous_threshold():

@@ -10,7 +10,7 @@ import pytest
 
 from v2xstack import Estimate, Scenario, SettingError, Sweep, run_sweep, write_report
 from v2xstack.figures.charts import styles
-from v2xstack.reproduction import claims, ideal, paper
+from v2xstack.reproduction import claims, ideal, paper, placebo
 
 SMALL = {"duration_s": 1, "mobility.length_m": 300}
 HOSTILE = "<img src=x onerror=alert(1)>$\\oops$.py"
@@ -137,7 +137,7 @@ def test_claims_are_computed_from_the_runs():
     ages = {"fixed:20": 300, "fixed:50": 200, "fixed:100": 100, "ch-rri": 90, "aoi-rri": 81}
     times_s, records = np.arange(1, 251) / 10, []
     for rri, age in ages.items():
-        for density in claims.PANELS:
+        for density in claims.CLAIM_DENSITIES:
             for seed in (1, 2):
                 value = age * density / 20
                 series = np.where(times_s > (10 if rri == "aoi-rri" else 7), value, 100 * value).tolist()
@@ -151,18 +151,58 @@ def test_claims_are_computed_from_the_runs():
                 ]
                 run["over_time"] = {"to_s": times_s, "aoi_ms": series, "peak_aoi_ms": series}
                 records.append({"point": {"rri": rri, "density_per_km": density}, "seed": seed, "result": run})
-    rows = claims.claims_table(Sweep({"rri": list(ages), "density_per_km": claims.PANELS}, records)).rows
-    assert [float(row[3].split()[0]) for row in rows] == pytest.approx(
+    sweep = Sweep({"rri": list(ages), "density_per_km": claims.CLAIM_DENSITIES}, records)
+    values = [float(row[3].split()[0]) for row in claims.claims_table(sweep).rows]
+    assert values[:20] == pytest.approx(
         [19, 19, 10, 10, -11.1, 3, -200, -200, -200, -200, 70, 55, -0.002, -0.001, 10, 162, 162, 200, 90, 81]
     )
+    assert values[20:] == pytest.approx([50, 0, -0.001, -11.1, 0, 0, 100, 8100, 24300, 48600, 64800])
+    found = claims.verdicts(sweep, "aoi_ms")
+    assert [number for number in range(1, 13) if found[number] == "holds"] == [1, 2, 5, 7]
+    assert [number for number in range(1, 13) if found[number] == "undecided"] == [10]
+
+
+def test_the_case_that_speaks_most_against_a_band_is_shown():
+    inside, doubtful, below = Estimate(8, 1, 9), Estimate(0, 30, 9), Estimate(-12, 1, 9)
+    assert claims._worst([Estimate(-2, 1, 9), inside], (-10, 10)) == inside
+    assert claims._worst([inside, doubtful], (-10, 10)) == doubtful
+    assert claims._worst([inside, doubtful, below], (-10, 10)) == below
+
+
+def test_the_held_age_is_that_of_the_two_seconds_before_adaptation():
+    times_s = np.arange(1, 251) / 10
+    assert claims._held_age_ms({"over_time": {"to_s": times_s, "aoi_ms": times_s}}, "aoi_ms") == pytest.approx(4.05)
+
+
+@pytest.mark.parametrize(
+    ("ages_ms", "saved", "verdict", "words"),
+    [
+        ((89, 90, 91), "10.0 ± 2.5", "helps", "helps"),  # 4.303 / sqrt(3)
+        ((109, 110, 111), "-10.0 ± 2.5", "harms", "does harm"),
+        ((98, 99, 100), "1.0 ± 2.5", "no effect shown", "has no effect"),
+    ],
+)
+def test_the_feedbacks_worth_is_paired_by_seed_and_said_in_words(ages_ms, saved, verdict, words):
+    """Each seed has a level of its own, which pairing removes."""
+    records = [
+        {"point": {"rri": rri, "density_per_km": density}, "seed": seed, "result": result}
+        for density in (20, 40)
+        for seed, age_ms in enumerate(ages_ms, start=1)
+        for rri, level in (("aoi-rri", age_ms), (placebo.PLACEBO, 100))
+        for result in [{"seed": seed, "aoi_ms": level * seed * density, "mean_rri_ms": 50}]
+    ]
+    sweep = Sweep({"rri": ["aoi-rri", placebo.PLACEBO], "density_per_km": [20, 40]}, records)
+    table = placebo.placebo_table(sweep, [20, 40])
+    assert [row[-2:] for row in table.rows] == [[saved, verdict]] * 3
+    assert table.note.startswith(f"The feedback {words}")
 
 
 @pytest.mark.slow
 def test_reproduce_writes_the_whole_report(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(paper, "DENSITIES", claims.PANELS)
+    monkeypatch.setattr(paper, "DENSITIES", claims.CLAIM_DENSITIES)
     monkeypatch.setattr(paper, "Scenario", lambda: Scenario({"mobility.length_m": 150, "duration_s": 7}))
     outcome = cli("reproduce --out p --trials 2 --jobs 1")
     page = (tmp_path / "p/report.html").read_text()
-    assert (outcome.code, len(Sweep.load(tmp_path / "p").rows())) == (0, 40)
-    assert all(title in page for title in ("The paper&#x27;s claims", "Table I", "Yardsticks", "rri_histogram"))
-    assert len((tmp_path / "p/claims.csv").read_text().splitlines()) == 21
+    assert (outcome.code, len(Sweep.load(tmp_path / "p").rows())) == (0, 60)
+    assert all(title in page for title in ("The paper&#x27;s claims", "feedback is worth", "Table I", "Yardsticks", "rri_histogram"))
+    assert len((tmp_path / "p/claims.csv").read_text().splitlines()) == 32
