@@ -86,8 +86,7 @@ def test_ch_rri_tries_its_longest_rri_before_a_higher_threshold():
     """Steps of 30 ms give 20, 50 and 80 ms. Each of those folds a busy slot onto every free one."""
     history = busy_but(100, range(20))
     chosen = [ChRri(delta_ms=30, restart=restart).select(observation(history))[:2] for restart in (False, True)]
-    assert chosen[0] == (100, -90)
-    assert chosen[1][0] < 100 and chosen[1][1] > -90
+    assert chosen == [(100, -90), (50, -63)]  # a busy slot and a free one average to -63.01 dBm
     assert ChRri(max_rri_ms=70).select(observation(-88))[:2] == (70, -87)
 
 
@@ -136,7 +135,7 @@ def test_aoi_rri(options, steps, expected):
 
 
 def test_the_local_age_is_now_since_reception_or_a_time_average():
-    """The BSMs are made at 0, 50, ... ms and sent 20 ms later. The time average is of a saw from 20 to 70 ms."""
+    """The BSMs are made at 0, 50, ... ms and sent in the slot from 20 to 21 ms later, so the age is a saw from 21 to 71."""
     seen = {}
     for local_age in ("now", "since-reception", "time-average"):
         sim, nodes = line([0, 100])
@@ -145,7 +144,7 @@ def test_the_local_age_is_now_since_reception_or_a_time_average():
         policy = AoiRri(local_age=local_age)
         policy.select(nodes[0].observe())
         seen[local_age] = policy._last_aoi
-    assert seen == {"now": 40, "since-reception": 20, "time-average": pytest.approx(45, abs=2)}
+    assert seen == {"now": 40, "since-reception": 19, "time-average": pytest.approx(46)}
 
 
 def actions(policy, ages_ms, free_share=1, seed=0):

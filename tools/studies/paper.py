@@ -1,71 +1,86 @@
 """The paper's claims, and how they move with our readings and with the standard's procedure."""
 
-import functools
-import shutil
+from collections.abc import Mapping, Sequence
 
 from tools.sections import print_markdown
-from v2xstack import Scenario, Sweep, reproduce, run_sweep
-from v2xstack.reproduction.claims import PANELS, SCHEMES, claims_table
+from v2xstack import Scenario, Sweep, run_sweep
+from v2xstack.experiments.plan import PANELS
+from v2xstack.reproduction.claims import AGES, CLAIM_DENSITIES, FIXED, SCHEMES, claims_table, verdicts
+from v2xstack.reproduction.placebo import PLACEBO, placebo_table, saved_percent
 
-TRIALS = 5
-# Changes to all schemes, and SPECs that stand in for one.
-READINGS = {
-    "Ours": ({}, {}),
-    "Per-RE threshold": ({"mac.threshold_reference": "per-re"}, {}),
-    "1 resource a slot": ({"phy.subchannels": 2}, {}),
-    "5 resources a slot": ({"phy.bandwidth_mhz": 20}, {}),
-    "sigma 2 %": ({}, {"aoi-rri": "aoi-rri:sigma=0.02"}),
-    "sigma 15 %": ({}, {"aoi-rri": "aoi-rri:sigma=0.15"}),
-    "Delta 1 ms": ({}, {"ch-rri": "ch-rri:delta_ms=1"}),
-    "Delta 20 ms": ({}, {"ch-rri": "ch-rri:delta_ms=20"}),
-    "Shadowing by travel": ({"channel.decorrelate_by": "travel"}, {}),
+_KINDS = ("holds", "undecided", "does not hold")
+AOI_RRI_READINGS = (
+    "",
+    "local_age=since-reception",
+    "local_age=time-average",
+    "sigma_ms=5",
+    "after_same=reverse",
+    "after_same=resume",
+    "local_age=time-average,after_same=resume",
+    "congestion_wins=false",
+)
+# Changes to all schemes, and the SPEC that stands for Ch-RRI.
+READINGS: dict[str, tuple[dict[str, object], str]] = {
+    "Ours": ({}, "ch-rri"),
+    "Ch-RRI restarts at 20 ms": ({}, "ch-rri:restart=true"),
+    "Delta 1 ms": ({}, "ch-rri:delta_ms=1"),
+    "Delta 20 ms": ({}, "ch-rri:delta_ms=20"),
+    "Per-RE threshold": ({"mac.threshold_reference": "per-re"}, "ch-rri"),
+    "1 resource a slot": ({"phy.subchannels": 2}, "ch-rri"),
+    "5 resources a slot": ({"phy.bandwidth_mhz": 20}, "ch-rri"),
+    "Shadowing by travel": ({"channel.decorrelate_by": "travel"}, "ch-rri"),
 }
-_MARKS = {"holds": "Y", "holds, by more": "Y", "holds, by less": "Y", "undecided": "?", "does not hold": "N"}
 
 
 def claims() -> None:
-    """docs/results.md: the claims and the five schemes, from out/paper."""
-    sweep = reproduce("out/paper", redo=True)
-    table = claims_table(sweep)
-    print_markdown(table.columns, table.rows, table.text_columns)
+    """docs/results.md: the claims, the schemes and the placebo, from the runs of reproduce that they need."""
+    sweep = _sweep({}, [*SCHEMES, PLACEBO], CLAIM_DENSITIES, trials=10)
+    print_judged(sweep)
+    table = placebo_table(sweep, CLAIM_DENSITIES)
+    print_markdown(table.columns, table.rows)
+    sweep.plot("aoi_ms", "docs/figures/paper.png", force=True)
+
+
+def print_judged(sweep: Sweep) -> None:
     digits = {"aoi_ms": 0, "peak_aoi_ms": 0, "pdr": 2, "mean_rri_ms": 0}
 
     def cell(rri: str, density: int) -> str:
-        point = {"rri": rri, "density_per_km": density}
-        return " / ".join(f"{sweep.estimate(metric, point).value:.{digits[metric]}f}" for metric in digits)
+        return " / ".join(f"{sweep.estimate(name, _at(rri, density)).value:.{digits[name]}f}" for name in digits)
 
-    print_markdown(["veh/km", *SCHEMES], [[density, *(cell(rri, density) for rri in SCHEMES)] for density in PANELS])
-    shutil.copy("out/paper/figures/aoi_ms.png", "docs/figures/paper.png")
+    print_markdown(["veh/km", *SCHEMES], [[at, *(cell(rri, at) for rri in SCHEMES)] for at in CLAIM_DENSITIES])
+    rows = [
+        [name, *(", ".join(str(number) for number in found if found[number] == kind) for kind in _KINDS)]
+        for name, age in zip(("Average", "Peak"), AGES, strict=True)
+        for found in [verdicts(sweep, age)]
+    ]
+    print_markdown(["Age", "Hold", "Undecided", "Do not hold"], rows, 4)
+    table = claims_table(sweep)
+    print_markdown(table.columns, table.rows, table.text_columns)
 
 
-@functools.cache
-def _scheme(spec: str, settings: tuple[tuple[str, object], ...]) -> Sweep:
-    return run_sweep(Scenario(dict(settings) | {"rri": spec}), {"density_per_km": PANELS}, trials=TRIALS)
-
-
-def _five_schemes(settings: dict[str, object], specs: dict[str, str]) -> Sweep:
-    records = []
-    for rri in SCHEMES:
-        sweep = _scheme(specs.get(rri, rri), tuple(settings.items()))
-        for density in PANELS:
-            point = {"rri": rri, "density_per_km": density}
-            records += [
-                {"point": point, "seed": run["seed"], "result": run}
-                for run in sweep.results({"density_per_km": density})
-            ]
-    return Sweep({"rri": SCHEMES, "density_per_km": PANELS}, records)
+def feedback() -> None:
+    """docs/results.md: each reading of AoI-RRI against its own placebo."""
+    rows, densities = [], (20, 160)
+    for reading in AOI_RRI_READINGS:
+        real, placebo = f"aoi-rri:{reading}".rstrip(":"), f"{PLACEBO},{reading}".rstrip(",")
+        sweep = _sweep({}, [real, placebo], densities, trials=4)
+        cells = [[_level(sweep, real, at), saved_percent(sweep, real, placebo, [at]).text()] for at in densities]
+        rows.append([f"`{reading}`" if reading else "The default", *cells[0], *cells[1]])
+    deaf = "aoi-rri:sigma=1000"
+    sweep = _sweep({}, [deaf], densities, trials=4)
+    rows.append(["Congestion rule alone: `sigma=1000`", _level(sweep, deaf, 20), "", _level(sweep, deaf, 160), ""])
+    print_markdown(["Reading", "20 veh/km", "Saved %", "160 veh/km", "Saved %"], rows)
 
 
 def readings() -> None:
-    """docs/results.md: each verdict under other readings of the paper."""
-    tables = [claims_table(_five_schemes(*changes)).rows for changes in READINGS.values()]
+    """docs/results.md: claims 1 and 2 at 160 veh/km under other readings of the paper."""
     rows = []
-    for same_claim in zip(*tables, strict=True):
-        number, text, *_ = same_claim[0]
-        sizes = [f" {float(row[3].split()[0]):.0f}" if number in "12" else "" for row in same_claim]
-        marks = [f"{_MARKS[row[4]]}{_MARKS[row[6]]}{size}" for row, size in zip(same_claim, sizes, strict=True)]
-        rows.append([f"{number}. {text.partition(' (')[0]}", *marks])
-    print_markdown(["Claim", *READINGS], rows)
+    for name, (settings, ch_rri) in READINGS.items():
+        sweep = _sweep(settings, [*FIXED[1:], ch_rri, "aoi-rri"], [160], trials=3)
+        best = min(FIXED[1:], key=lambda rri: sweep.estimate("aoi_ms", _at(rri, 160)).value)
+        gains = [saved_percent(sweep, "aoi-rri", rival, [160]).text() for rival in (best, ch_rri)]
+        rows.append([name, *(_level(sweep, rri, 160) for rri in (best, ch_rri, "aoi-rri")), *gains])
+    print_markdown(["Reading", "Best fixed", "Ch-RRI", "AoI-RRI", "Claim 1, % less", "Claim 2, % less"], rows)
 
 
 def standard() -> None:
@@ -76,14 +91,22 @@ def standard() -> None:
         ("energy-sps", "tr37885-highway"),
         ("nr-mode2", "tr37885-highway"),
     ):
-        sweep = _five_schemes({"selector": selector, "channel": channel}, {})
+        sweep = _sweep({"selector": selector, "channel": channel}, SCHEMES, PANELS, trials=5)
         for density in PANELS:
-            ages = [sweep.estimate("aoi_ms", {"rri": rri, "density_per_km": density}) for rri in SCHEMES]
-            rows.append(
-                [
-                    f"{selector}, {channel}",
-                    density,
-                    *(f"**{a.text(0)}**" if a is min(ages) else a.text(0) for a in ages),
-                ]
-            )
+            ages = [sweep.estimate("aoi_ms", _at(rri, density)) for rri in SCHEMES]
+            cells = [f"**{age.text(0)}**" if age is min(ages) else age.text(0) for age in ages]
+            rows.append([f"{selector}, {channel}", density, *cells])
     print_markdown(["Selector and channel", "veh/km", *SCHEMES], rows)
+
+
+def _sweep(settings: Mapping[str, object], rris: Sequence[str], densities: Sequence[int], trials: int) -> Sweep:
+    return run_sweep(Scenario(settings), {"rri": rris, "density_per_km": densities}, trials=trials)
+
+
+def _at(rri: str, density: int) -> dict[str, object]:
+    return {"rri": rri, "density_per_km": density}
+
+
+def _level(sweep: Sweep, rri: str, density: int) -> str:
+    age_ms, rri_ms = (sweep.estimate(metric, _at(rri, density)).value for metric in ("aoi_ms", "mean_rri_ms"))
+    return f"{age_ms:.0f} at {rri_ms:.0f}"
