@@ -15,6 +15,16 @@ PAPER: dict[str, Any] = {
     "receiver": "half-duplex",
 }
 
+# The best set of `tools/study search`.
+PAPER_FITTED: dict[str, Any] = {
+    "description": "Fitted to the paper's claims, so no evidence for them: the open settings under which most hold.",
+    "fitted": "the preset paper-fitted was chosen to make the paper's claims hold, so it is no evidence for them",
+    "rri": {"model": "aoi-rri", "after_same": "resume"},
+    "channel": {"model": "tr37885-highway", "decorrelate_by": "travel"},
+    "error_model": {"sinr_db": 3},
+    "phy": {"in_band_emission": False},
+}
+
 FRESH: dict[str, Any] = {
     "description": "The lowest age that we know of on the paper's highway.",
     "rri": "fresh-rri",

@@ -204,5 +204,8 @@ def test_reproduce_writes_the_whole_report(cli, tmp_path, monkeypatch):
     outcome = cli("reproduce --out p --trials 2 --jobs 1")
     page = (tmp_path / "p/report.html").read_text()
     assert (outcome.code, len(Sweep.load(tmp_path / "p").rows())) == (0, 60)
-    assert all(title in page for title in ("The paper&#x27;s claims", "feedback is worth", "Table I", "Yardsticks", "rri_histogram"))
+    assert all(
+        title in page
+        for title in ("The paper&#x27;s claims", "feedback is worth", "Table I", "Yardsticks", "rri_histogram")
+    )
     assert len((tmp_path / "p/claims.csv").read_text().splitlines()) == 32

@@ -1,4 +1,5 @@
 from tools.sections import run_sections
-from tools.studies import fresh, paper
+from tools.studies import fit, fresh, paper
 
-run_sections("tools/study", (paper.claims, paper.readings, paper.standard, fresh.comparison, fresh.untuned))
+_PAPER = (paper.claims, paper.feedback, paper.readings, paper.standard, fit.search, fit.fitted)
+run_sections("tools/study", (*_PAPER, fresh.defaults, fresh.comparison, fresh.untuned))

@@ -4,47 +4,52 @@ import json
 from typing import Any
 
 from tools.sections import print_markdown
+from tools.studies.paper import print_judged
 from v2xstack import Scenario, Sweep, run_sweep
 from v2xstack.reproduction.claims import CLAIM_DENSITIES, FIXED, SCHEMES, claims
 
-SEARCH_SEED = 101
-# What the paper leaves open. The search starts from the first values, a light channel. What the paper states stays:
-# the bandwidth, power, threshold, range, road, beta and timing. A preset names one policy, so Ch-RRI has its defaults.
+SEARCH_SEED, CHECK_SEED, CHECK_TRIALS = 101, 301, 5
+# What the paper leaves open. What it states stays: the bandwidth, power, threshold, range, road, beta and timing.
+# A preset names one policy, so Ch-RRI keeps its defaults.
 OPEN: dict[str, tuple[Any, ...]] = {
-    "phy.packet_subchannels": (1, 2),
     "phy.in_band_emission": (False, True),
     "error_model.sinr_db": (3, 0, 6.4),
     "channel": ("winner-b1", "tr37885-highway"),
     "channel.shadowing_db": (3, 0),
-    "channel.decorrelate_by": ("travel", "separation"),
     "phy.antenna_gain_dbi": (3, 0),
     "mac.threshold_reference": ("total", "per-re"),
-    "mac.keep_probability": (0, 0.4),
-    "app.generation": ("periodic", "just-in-time"),
     "rri.after_same": ("resume", "stay", "reverse"),
     "rri.local_age": ("now", "time-average", "since-reception"),
     "rri.sigma": (0.05, 0.01, 0.2),
     "rri.congestion_wins": (True, False),
 }
+_FIRST = {key: values[0] for key, values in OPEN.items()} | {"channel.decorrelate_by": "travel"}
+# The pool changes the load more than all the rest, so each has a search of its own.
+STARTS = {
+    "5 resources a slot": _FIRST | {"phy.packet_subchannels": 1, "error_model.sinr_db": 0, "channel.shadowing_db": 0},
+    "2 resources a slot": _FIRST | {"phy.packet_subchannels": 2},
+}
 _screened: dict[str, dict[str, Any]] = {}
 
 
 def search() -> None:
-    """docs/results.md: change one open setting at a time, and keep the change if more holds."""
-    best = {key: values[0] for key, values in OPEN.items()}
-    held = _held(best)
-    rows, changes = [["Start", *_cells(held), ""]], [(key, value) for key in OPEN for value in OPEN[key]]
-    tried = [best]
-    while untried := [(key, value) for key, value in changes if best | {key: value} not in tried]:
-        key, value = change = untried[0]
-        changes.append(changes.pop(changes.index(change)))
-        tried.append(settings := best | {key: value})
-        found = _held(settings)
-        if is_better := _score(found) > _score(held):
-            best, held = settings, found
-        rows.append([f"{key} = {value}", *_cells(found), "kept" * is_better])
-    print_markdown(["Change", "Claims that hold", "Parts that hold", ""], rows, 2)
-    print(best)
+    """docs/results.md: try each other value of each open setting once, and keep it if more holds."""
+    for name, start in STARTS.items():
+        best, held = start, _held(start)
+        rows = [["Start", *_cells(held), ""]]
+        for key, value in [(each, other) for each in OPEN for other in OPEN[each] if other != start[each]]:
+            found = _held(best | {key: value})
+            if is_better := _score(found) > _score(held):
+                best, held = best | {key: value}, found
+            rows.append([f"`{key}={str(value).lower()}`", *_cells(found), "kept" * is_better])
+        print_markdown([name, "Claims that hold", "Parts that hold", ""], rows, 2)
+        print(best, end="\n\n")
+
+
+def fitted() -> None:
+    """docs/results.md: the preset paper-fitted, at full size and on seeds that the search did not see."""
+    scenario = Scenario({"seed": CHECK_SEED}, preset="paper-fitted")
+    print_judged(run_sweep(scenario, {"rri": SCHEMES, "density_per_km": CLAIM_DENSITIES}, trials=CHECK_TRIALS))
 
 
 def _held(settings: dict[str, Any]) -> list[tuple[int, bool]]:

@@ -108,7 +108,7 @@ def _print_result(result: "Result") -> None:
     title = (
         f"{policy} with {access}, {result.vehicles} vehicles, seed {result.seed}, "
         f"measured from {result.warmup_s:g} to {result.duration_s:g} s"
-    )
+    ) + ", on fitted settings" * ("fitted" in result.settings)
     rows = [
         ("Age of information", "ms", number(result.aoi_ms)),
         ("  95th percentile", "ms", number(result.aoi_p95_ms)),

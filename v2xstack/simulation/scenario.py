@@ -54,6 +54,7 @@ class RunSettings:
         None, "Simulated time; none: the mobility's span, or 25", minimum=0.001, maximum=MAX_DURATION_S
     )
     warmup_s: float | None = setting(None, "Start of the statistics; none: the last fifth counts", minimum=0)
+    fitted: str | None = setting(None, "What the settings were fitted to, which every result then says")
 
 
 class Scenario:
@@ -154,7 +155,8 @@ class Scenario:
             with simulation.trace(trace, settings=self.to_dict(), **filters) if trace else contextlib.nullcontext():
                 result = simulation.run(self.duration_s, progress=show)
             dismantle(simulation)
-        notes = dict.fromkeys([*notes_of(self._models.values()), *result.notes])
+        fitted = [f"fitted settings: {self._resolved['fitted']}"] if "fitted" in self._resolved else []
+        notes = dict.fromkeys([*fitted, *notes_of(self._models.values()), *result.notes])
         return attrs.evolve(result, settings=self.to_dict(), notes=list(notes))
 
     @classmethod
@@ -195,6 +197,7 @@ class Scenario:
             "seed": run.seed,
             "duration_s": duration_s,
             "warmup_s": warmup_s,
+            **({"fitted": run.fitted} if run.fitted else {}),
             **{kind: specs.describe(model) for kind, model in models.items()},
             **{name: attrs.asdict(section) for name, section in self._sections.items()},
             "mac": self._equipment.settings["mac"],
