@@ -26,8 +26,8 @@ PRICES = {"aoi_ms": 0, "aoi_p95_ms": 0, "aoi_p99_ms": 0, "pdr": 2, "cbr": 2, "me
 def defaults() -> None:
     """docs/fresh.md: the figure, and the gain over the paper's five schemes as they are by default."""
     axes, scenario = {"density_per_km": PANELS}, Scenario({"seed": FIRST_SEED})
-    plain = run_sweep(scenario, axes | {"rri": [*SCHEMES, "fresh-rri"]}, trials=4)
-    full = run_sweep(scenario.with_settings(FULL), axes | {"rri": ["fresh-rri"]}, trials=4)
+    plain = run_sweep(scenario, axes | {"rri": [*SCHEMES, "fresh-rri"]}, trials=3)
+    full = run_sweep(scenario.with_settings(FULL), axes | {"rri": ["fresh-rri"]}, trials=3)
     bests = [_best(plain, SCHEMES, density, {}) for density in PANELS]
     _print_gains(
         plain, bests, {"fresh-rri": _gains(plain, {}, plain, bests), "Preset fresh": _gains(full, {}, plain, bests)}

@@ -25,10 +25,7 @@ READINGS: dict[str, tuple[dict[str, object], str]] = {
     "Ch-RRI restarts at 20 ms": ({}, "ch-rri:restart=true"),
     "Delta 1 ms": ({}, "ch-rri:delta_ms=1"),
     "Delta 20 ms": ({}, "ch-rri:delta_ms=20"),
-    "Per-RE threshold": ({"mac.threshold_reference": "per-re"}, "ch-rri"),
     "1 resource a slot": ({"phy.subchannels": 2}, "ch-rri"),
-    "5 resources a slot": ({"phy.bandwidth_mhz": 20}, "ch-rri"),
-    "Shadowing by travel": ({"channel.decorrelate_by": "travel"}, "ch-rri"),
 }
 
 
@@ -63,11 +60,11 @@ def feedback() -> None:
     rows, densities = [], (20, 160)
     for reading in AOI_RRI_READINGS:
         real, placebo = f"aoi-rri:{reading}".rstrip(":"), f"{PLACEBO},{reading}".rstrip(",")
-        sweep = _sweep({}, [real, placebo], densities, trials=4)
+        sweep = _sweep({}, [real, placebo], densities, trials=3)
         cells = [[_level(sweep, real, at), saved_percent(sweep, real, placebo, [at]).text()] for at in densities]
         rows.append([f"`{reading}`" if reading else "The default", *cells[0], *cells[1]])
     deaf = "aoi-rri:sigma=1000"
-    sweep = _sweep({}, [deaf], densities, trials=4)
+    sweep = _sweep({}, [deaf], densities, trials=3)
     rows.append(["Congestion rule alone: `sigma=1000`", _level(sweep, deaf, 20), "", _level(sweep, deaf, 160), ""])
     print_markdown(["Reading", "20 veh/km", "Saved %", "160 veh/km", "Saved %"], rows)
 
@@ -86,13 +83,13 @@ def readings() -> None:
 def standard() -> None:
     """docs/results.md: the five schemes under nr-mode2 and the TR 37.885 channel."""
     rows = []
-    for selector, channel in (
-        ("nr-mode2", "winner-b1"),
-        ("energy-sps", "tr37885-highway"),
-        ("nr-mode2", "tr37885-highway"),
+    for selector, channel, densities in (
+        ("energy-sps", "tr37885-highway", PANELS),
+        ("nr-mode2", "tr37885-highway", (20, 160)),
+        ("nr-mode2", "winner-b1", (20, 160)),
     ):
-        sweep = _sweep({"selector": selector, "channel": channel}, SCHEMES, PANELS, trials=5)
-        for density in PANELS:
+        sweep = _sweep({"selector": selector, "channel": channel}, SCHEMES, densities, trials=5)
+        for density in densities:
             ages = [sweep.estimate("aoi_ms", _at(rri, density)) for rri in SCHEMES]
             cells = [f"**{age.text(0)}**" if age is min(ages) else age.text(0) for age in ages]
             rows.append([f"{selector}, {channel}", density, *cells])
