@@ -135,7 +135,7 @@ def test_aoi_rri(options, steps, expected):
 
 
 def test_the_local_age_is_now_since_reception_or_a_time_average():
-    """The BSMs are made at 0, 50, ... ms and sent in the slot from 20 to 21 ms later, so the age is a saw from 21 to 71."""
+    """BSMs are made at 0, 50, ... ms and arrive 21 ms later, so the age is a saw from 21 to 71 ms."""
     seen = {}
     for local_age in ("now", "since-reception", "time-average"):
         sim, nodes = line([0, 100])

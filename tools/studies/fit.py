@@ -1,7 +1,7 @@
 """The search for settings under which most of the paper's claims hold, and its check on other seeds."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 from tools.sections import print_markdown
 from tools.studies.paper import print_judged
@@ -32,18 +32,32 @@ STARTS = {
 _screened: dict[str, dict[str, Any]] = {}
 
 
+class Trial(NamedTuple):
+    """One set of settings, judged by average age. One seed has no interval, so its value decides."""
+
+    claims: list[int]  # those of which every part holds
+    parts: int
+    levels: list[str]
+
+    def score(self) -> tuple[int, int]:
+        return len(self.claims), self.parts
+
+    def cells(self) -> list[object]:
+        return [", ".join(map(str, self.claims)), self.parts, *self.levels]
+
+
 def search() -> None:
     """docs/results.md: try each other value of each open setting once, and keep it if more holds."""
     for name, start in STARTS.items():
-        best, held = start, _held(start)
-        rows = [["Start", *_cells(held), ""]]
+        settings, best = start, _try(start)
+        rows = [["Start", *best.cells()]]
         for key, value in [(each, other) for each in OPEN for other in OPEN[each] if other != start[each]]:
-            found = _held(best | {key: value})
-            if is_better := _score(found) > _score(held):
-                best, held = best | {key: value}, found
-            rows.append([f"`{key}={str(value).lower()}`", *_cells(found), "kept" * is_better])
-        print_markdown([name, "Claims that hold", "Parts that hold", ""], rows, 2)
-        print(best, end="\n\n")
+            trial, change = _try(settings | {key: value}), f"`{key}={str(value).lower()}`"
+            if trial.score() > best.score():
+                settings, best, change = settings | {key: value}, trial, f"{change}, **kept**"
+            rows.append([change, *trial.cells()])
+        levels = ["fixed:20 at 160", "fixed:50 at 160", "AoI-RRI at 20"]
+        print_markdown([name, "Claims that hold", "Parts", *levels], rows, 2)
 
 
 def fitted() -> None:
@@ -52,22 +66,19 @@ def fitted() -> None:
     print_judged(run_sweep(scenario, {"rri": SCHEMES, "density_per_km": CLAIM_DENSITIES}, trials=CHECK_TRIALS))
 
 
-def _held(settings: dict[str, Any]) -> list[tuple[int, bool]]:
-    """Each part of each claim, by average age. One seed has no interval, so its value decides."""
+def _try(settings: dict[str, Any]) -> Trial:
     scenario = Scenario({"seed": SEARCH_SEED, "rri": "aoi-rri"} | settings)
+    runs = {(rri, density): _screen(scenario, rri, density) for rri in SCHEMES for density in CLAIM_DENSITIES}
     records = [
-        {
-            "point": {"rri": rri, "density_per_km": density},
-            "seed": SEARCH_SEED,
-            "result": _screen(scenario, rri, density),
-        }
-        for rri in SCHEMES
-        for density in CLAIM_DENSITIES
+        {"point": {"rri": rri, "density_per_km": density}, "seed": SEARCH_SEED, "result": run}
+        for (rri, density), run in runs.items()
     ]
-    return [
-        (claim.number, claim.verdict(claim.measure("aoi_ms")._replace(margin=0)).startswith("holds"))
-        for claim in claims(Sweep({"rri": SCHEMES, "density_per_km": CLAIM_DENSITIES}, records))
-    ]
+    parts = list(claims(Sweep({"rri": SCHEMES, "density_per_km": CLAIM_DENSITIES}, records)))
+    failed = [part for part in parts if not part.verdict(part.measure("aoi_ms")._replace(margin=0)).startswith("holds")]
+    levels = [f"{runs[rri, 160]['aoi_ms']:.0f}" for rri in FIXED[:2]]
+    levels.append("{aoi_ms:.0f} at {mean_rri_ms:.0f}".format_map(runs["aoi-rri", 20]))
+    whole = {part.number for part in parts} - {part.number for part in failed}
+    return Trial(sorted(whole), len(parts) - len(failed), levels)
 
 
 def _screen(scenario: Scenario, rri: str, density: int) -> dict[str, Any]:
@@ -78,15 +89,3 @@ def _screen(scenario: Scenario, rri: str, density: int) -> dict[str, Any]:
     if (key := json.dumps(scenario.to_dict())) not in _screened:
         (_screened[key],) = run_sweep(scenario, {}, trials=1, jobs=1).results({})
     return _screened[key]
-
-
-def _whole(held: list[tuple[int, bool]]) -> list[int]:
-    return sorted({number for number, _ in held} - {number for number, holds in held if not holds})
-
-
-def _score(held: list[tuple[int, bool]]) -> tuple[int, int]:
-    return len(_whole(held)), sum(holds for _, holds in held)
-
-
-def _cells(held: list[tuple[int, bool]]) -> list[str]:
-    return [", ".join(map(str, _whole(held))), f"{_score(held)[1]} of {len(held)}"]
