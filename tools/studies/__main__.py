@@ -2,4 +2,4 @@ from tools.sections import run_sections
 from tools.studies import fit, fresh, paper
 
 _PAPER = (paper.claims, paper.feedback, paper.readings, paper.standard, fit.search, fit.fitted)
-run_sections("tools/study", (*_PAPER, fresh.defaults, fresh.comparison, fresh.untuned))
+run_sections("tools/study", (*_PAPER, fresh.comparison, fresh.untuned))

@@ -1,52 +1,27 @@
 """fresh-rri and the preset fresh, on seeds that were not used to tune them."""
 
 import statistics
-from collections.abc import Iterable
 
 import loky
 
 from tools.sections import print_markdown
+from tools.studies.paper import OTHER_AOI_RRI, OTHER_SCHEMES
 from v2xstack import Estimate, Metrics, Scenario, Simulation, Stack, Sweep, run_sweep
-from v2xstack.experiments.plan import PANELS
 from v2xstack.experiments.statistics import mean_of, ratio_of
 from v2xstack.figures.charts import COLOURS, Series, Style, chart, save, styles
-from v2xstack.reproduction.claims import FIXED, SCHEMES
 from v2xstack.reproduction.paper import DENSITIES
 
 FIRST_SEED, TRIALS = 200, 8
-# The readings against which fresh-rri was tuned, by the short names of docs/fresh.md.
-CH_RRI, AOI_RRI = "ch-rri:restart=true", "aoi-rri:local_age=time-average,after_same=resume"
-RIVALS = {**{rri: rri for rri in FIXED}, CH_RRI: "ch-rri†", AOI_RRI: "aoi-rri†"}
 PLAIN = {"selector": "energy-sps", "app.generation": "periodic"}
 JUST_IN_TIME = PLAIN | {"app.generation": "just-in-time"}
 FULL = JUST_IN_TIME | {"selector": "lookahead"}
 PRICES = {"aoi_ms": 0, "aoi_p95_ms": 0, "aoi_p99_ms": 0, "pdr": 2, "cbr": 2, "mean_rri_ms": 0, "aoi_fairness": 2}
 
 
-def defaults() -> None:
-    """docs/fresh.md: the figure, and the gain over the paper's five schemes as they are by default."""
-    axes, scenario = {"density_per_km": PANELS}, Scenario({"seed": FIRST_SEED})
-    plain = run_sweep(scenario, axes | {"rri": [*SCHEMES, "fresh-rri"]}, trials=3)
-    full = run_sweep(scenario.with_settings(FULL), axes | {"rri": ["fresh-rri"]}, trials=3)
-    bests = [_best(plain, SCHEMES, density, {}) for density in PANELS]
-    _print_gains(
-        plain, bests, {"fresh-rri": _gains(plain, {}, plain, bests), "Preset fresh": _gains(full, {}, plain, bests)}
-    )
-
-    looks = styles([(rri, "") for rri in (*SCHEMES, "fresh-rri")])
-    lines = {rri: (plain, rri, style) for (rri, _), style in looks.items()}
-    lines["preset fresh"] = (full, "fresh-rri", Style(COLOURS[7], "P"))
-    series = []
-    for label, (sweep, rri, style) in lines.items():
-        values, margins, _ = zip(*(sweep.estimate("aoi_ms", _at(rri, density, {})) for density in PANELS), strict=True)
-        series.append(Series(label, PANELS, values, margins, style))
-    save(chart({"": series}, "density_per_km", "aoi_ms", width_in=5.5), "docs/figures/fresh.png")
-
-
 def comparison() -> None:
-    """docs/fresh.md: what each part brings and costs, from a sweep in out/fresh."""
+    """docs/fresh.md: its sweep, in out/fresh, but for the rows that no table needs."""
     axes = {"density_per_km": DENSITIES, "app.generation": ["periodic", "just-in-time"]}
-    for selector, policies in (("energy-sps", [*RIVALS, "fresh-rri"]), ("lookahead", ["fresh-rri"])):
+    for selector, policies in (("energy-sps", [*OTHER_SCHEMES, "fresh-rri"]), ("lookahead", ["fresh-rri"])):
         axes |= {"rri": policies, "selector": [selector]}
         sweep = run_sweep(Scenario({"seed": FIRST_SEED}), axes, trials=TRIALS, out="out/fresh", redo=True)
     ours = {
@@ -55,15 +30,24 @@ def comparison() -> None:
         "+ lookahead alone": PLAIN | {"selector": "lookahead"},
         "+ both: preset fresh": FULL,
     }
-    bests, timely = ([_best(sweep, RIVALS, at, parts) for at in DENSITIES] for parts in (PLAIN, JUST_IN_TIME))
-    columns = {name: _gains(sweep, parts, sweep, bests) for name, parts in ours.items()}
-    columns["All just in time: fresh-rri"] = _gains(sweep, JUST_IN_TIME, sweep, timely)
-    columns["All just in time: preset"] = _gains(sweep, FULL, sweep, timely)
-    _print_gains(sweep, bests, columns)
+    columns = [_gains(sweep, parts, PLAIN) for parts in ours.values()] + [
+        _gains(sweep, parts, JUST_IN_TIME) for parts in (JUST_IN_TIME, FULL)
+    ]
+    bests = [_best(sweep, density, PLAIN) for density in DENSITIES]
+    labels = [
+        [best["density_per_km"], f"{OTHER_SCHEMES[best['rri']]}, {sweep.estimate('aoi_ms', best).text(0)}"]
+        for best in bests
+    ]
+    rows = [
+        [*label, *(gain.text(1, 100) for gain in gains)]
+        for label, *gains in zip([*labels, ["Mean", ""]], *columns, strict=True)
+    ]
+    against = ["All just in time: fresh-rri", "All just in time: preset"]
+    print_markdown(["veh/km", "Best of the five, ms", *ours, *against], rows, 2)
 
     cases = {
         "fixed:100": ("fixed:100", PLAIN),
-        RIVALS[AOI_RRI]: (AOI_RRI, PLAIN),
+        "aoi-rri†": (OTHER_AOI_RRI, PLAIN),
         "fresh-rri": ("fresh-rri", PLAIN),
         "preset fresh": ("fresh-rri", FULL),
     }
@@ -80,38 +64,43 @@ def comparison() -> None:
         for name, (rri, parts) in cases.items()
     ]
     print_markdown(["veh/km", "Scheme", "AoI ms", "95 % ms", "99 % ms", "PDR", "CBR", "RRI ms", "Fairness"], rows, 2)
+    _draw(sweep)
 
 
 def _at(rri: str, density: int, parts: dict[str, str]) -> dict[str, object]:
     return {"rri": rri, "density_per_km": density, **parts}
 
 
-def _best(sweep: Sweep, rris: Iterable[str], density: int, parts: dict[str, str]) -> dict[str, object]:
-    return min((_at(rri, density, parts) for rri in rris), key=lambda point: sweep.estimate("aoi_ms", point).value)
+def _best(sweep: Sweep, density: int, parts: dict[str, str]) -> dict[str, object]:
+    return min(
+        (_at(rri, density, parts) for rri in OTHER_SCHEMES), key=lambda point: sweep.estimate("aoi_ms", point).value
+    )
 
 
-def _gains(sweep: Sweep, parts: dict[str, str], rivals: Sweep, bests: list[dict[str, object]]) -> list[Estimate]:
+def _gains(sweep: Sweep, parts: dict[str, str], rival_parts: dict[str, str]) -> list[Estimate]:
     """The share of the best rival's age that is saved at each density, and then its mean over densities."""
     gains, by_seed = [], []
-    for best in bests:
-        runs = sweep.results(best | {"rri": "fresh-rri"} | parts), rivals.results(best)
-        ours, theirs = ([run["aoi_ms"] for run in each] for each in runs)
+    for density in DENSITIES:
+        points = _at("fresh-rri", density, parts), _best(sweep, density, rival_parts)
+        ours, theirs = ([run["aoi_ms"] for run in sweep.results(point)] for point in points)
         gains.append(ratio_of([rival - own for own, rival in zip(ours, theirs, strict=True)], theirs))
         by_seed.append([1 - own / rival for own, rival in zip(ours, theirs, strict=True)])
     spread = mean_of([statistics.fmean(seed) for seed in zip(*by_seed, strict=True)])
     return [*gains, spread._replace(value=statistics.fmean(gain.value for gain in gains))]
 
 
-def _print_gains(sweep: Sweep, bests: list[dict[str, object]], columns: dict[str, list[Estimate]]) -> None:
-    labels = [
-        [best["density_per_km"], f"{RIVALS.get(best['rri'], best['rri'])}, {sweep.estimate('aoi_ms', best).text(0)}"]
-        for best in bests
-    ]
-    rows = [
-        [*label, *(gain.text(1, 100) for gain in gains)]
-        for label, *gains in zip([*labels, ["Mean", ""]], *columns.values(), strict=True)
-    ]
-    print_markdown(["veh/km", "Best of the five, ms", *columns], rows, 2)
+def _draw(sweep: Sweep) -> None:
+    names = OTHER_SCHEMES | {"fresh-rri": "fresh-rri"}
+    looks = styles([(name.rstrip("†"), "") for name in names.values()]).values()
+    lines = {name: (rri, PLAIN, style) for (rri, name), style in zip(names.items(), looks, strict=True)}
+    lines["preset fresh"] = ("fresh-rri", FULL, Style(COLOURS[7], "P"))
+    series = []
+    for label, (rri, parts, style) in lines.items():
+        values, margins, _ = zip(
+            *(sweep.estimate("aoi_ms", _at(rri, density, parts)) for density in DENSITIES), strict=True
+        )
+        series.append(Series(label, DENSITIES, values, margins, style))
+    save(chart({"": series}, "density_per_km", "aoi_ms", width_in=5.5), "docs/figures/fresh.png")
 
 
 def untuned() -> None:
@@ -128,7 +117,7 @@ def untuned() -> None:
         "nr-mode2, 60 veh/km": {"selector": "nr-mode2", "mobility.density_per_km": 60},
         "nr-mode2, 160 veh/km": {"selector": "nr-mode2", "mobility.density_per_km": 160},
     }
-    rows, rivals = [], list(RIVALS)[1:]
+    rows, rivals = [], list(OTHER_SCHEMES)[1:]
     for name, settings in cases.items():
         scenario = Scenario(settings | {"seed": FIRST_SEED})
         sweep = run_sweep(scenario, {"rri": [*rivals, "fresh-rri"]}, trials=3)
@@ -143,10 +132,10 @@ def untuned() -> None:
             for each, rri in ((sweep, best), (sweep, "fresh-rri"), (full, "fresh-rri"))
         )
         gains = [ratio_of([rival - own for own, rival in zip(ages, theirs, strict=True)], theirs) for ages in ours]
-        rows.append([name, f"{RIVALS[best]}, {mean_of(theirs).text(0)}", *(gain.text(1, 100) for gain in gains)])
+        rows.append([name, f"{OTHER_SCHEMES[best]}, {mean_of(theirs).text(0)}", *(gain.text(1, 100) for gain in gains)])
     print_markdown(["Case", "Best of the paper's, ms", "fresh-rri", "Preset fresh"], rows, 2)
 
-    halves = {"fixed:100": {"rri": "fixed:100"}, RIVALS[AOI_RRI]: {"rri": AOI_RRI}, "fresh-rri": {"rri": "fresh-rri"}}
+    halves = {"fixed:100": {"rri": "fixed:100"}, "aoi-rri†": {"rri": OTHER_AOI_RRI}, "fresh-rri": {"rri": "fresh-rri"}}
     halves["preset fresh"] = {"rri": "fresh-rri", "selector": "lookahead", "app": "periodic:generation=just-in-time"}
     rows = []
     for name, stack in halves.items():

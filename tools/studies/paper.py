@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from tools.sections import print_markdown
 from v2xstack import Scenario, Sweep, run_sweep
 from v2xstack.experiments.plan import PANELS
-from v2xstack.reproduction.claims import AGES, CLAIM_DENSITIES, FIXED, SCHEMES, claims_table, verdicts
+from v2xstack.reproduction.claims import AGES, CLAIM_DENSITIES, FIXED, SCHEMES, claims_table, gain_percent, verdicts
 from v2xstack.reproduction.placebo import PLACEBO, placebo_table, saved_percent
 
 _KINDS = ("holds", "undecided", "does not hold")
@@ -19,13 +19,18 @@ AOI_RRI_READINGS = (
     "local_age=time-average,after_same=resume",
     "congestion_wins=false",
 )
-# Changes to all schemes, and the SPEC that stands for Ch-RRI.
+# The readings that the docs mark with a dagger. The schemes are by SPEC, with their short names.
+OTHER_CH_RRI, OTHER_AOI_RRI = "ch-rri:restart=true", "aoi-rri:local_age=time-average,after_same=resume"
+OTHER_SCHEMES = {**{rri: rri for rri in FIXED}, OTHER_CH_RRI: "ch-rri†", OTHER_AOI_RRI: "aoi-rri†"}
+# Changes to all schemes, and a parameter of Ch-RRI.
 READINGS: dict[str, tuple[dict[str, object], str]] = {
-    "Ours": ({}, "ch-rri"),
-    "Ch-RRI restarts at 20 ms": ({}, "ch-rri:restart=true"),
-    "Delta 1 ms": ({}, "ch-rri:delta_ms=1"),
-    "Delta 20 ms": ({}, "ch-rri:delta_ms=20"),
-    "1 resource a slot": ({"phy.subchannels": 2}, "ch-rri"),
+    "None": ({}, ""),
+    "Per-RE threshold": ({"mac.threshold_reference": "per-re"}, ""),
+    "1 resource a slot": ({"phy.subchannels": 2}, ""),
+    "5 resources a slot": ({"phy.bandwidth_mhz": 20}, ""),
+    "Delta 1 ms": ({}, ",delta_ms=1"),
+    "Delta 20 ms": ({}, ",delta_ms=20"),
+    "Shadowing by travel": ({"channel.decorrelate_by": "travel"}, ""),
 }
 
 
@@ -70,30 +75,35 @@ def feedback() -> None:
 
 
 def readings() -> None:
-    """docs/results.md: claims 1 and 2 at 160 veh/km under other readings of the paper."""
+    """docs/results.md: the gains of claims 1 and 2 under other settings."""
     rows = []
-    for name, (settings, ch_rri) in READINGS.items():
-        sweep = _sweep(settings, [*FIXED[1:], ch_rri, "aoi-rri"], [160], trials=3)
-        best = min(FIXED[1:], key=lambda rri: sweep.estimate("aoi_ms", _at(rri, 160)).value)
-        gains = [saved_percent(sweep, "aoi-rri", rival, [160]).text() for rival in (best, ch_rri)]
-        rows.append([name, *(_level(sweep, rri, 160) for rri in (best, ch_rri, "aoi-rri")), *gains])
-    print_markdown(["Reading", "Best fixed", "Ch-RRI", "AoI-RRI", "Claim 1, % less", "Claim 2, % less"], rows)
+    for name, (settings, parameter) in READINGS.items():
+        sweep = _sweep(settings, [*FIXED, OTHER_CH_RRI + parameter, OTHER_AOI_RRI], (120, 160), trials=5)
+        gains = [
+            gain_percent(sweep, OTHER_AOI_RRI, rivals, density, "aoi_ms")
+            for rivals in (FIXED, [OTHER_CH_RRI + parameter])
+            for density in (120, 160)
+        ]
+        rows.append([name, *(f"{gain.value:.0f}" + " ?" * (gain.low <= 0 <= gain.high) for gain in gains)])
+    print_markdown(["Change", "Best fixed, 120 veh/km", "160", "ch-rri†, 120 veh/km", "160"], rows)
 
 
 def standard() -> None:
-    """docs/results.md: the five schemes under nr-mode2 and the TR 37.885 channel."""
+    """docs/results.md: the five schemes under the TR 37.885 channel and nr-mode2."""
+    _print_ages({rri: rri for rri in SCHEMES}, [("energy-sps", "tr37885-highway")])
+    cases = [("nr-mode2", "winner-b1"), ("energy-sps", "tr37885-highway"), ("nr-mode2", "tr37885-highway")]
+    _print_ages(OTHER_SCHEMES, cases)
+
+
+def _print_ages(names: Mapping[str, str], cases: Sequence[tuple[str, str]]) -> None:
     rows = []
-    for selector, channel, densities in (
-        ("energy-sps", "tr37885-highway", PANELS),
-        ("nr-mode2", "tr37885-highway", (20, 160)),
-        ("nr-mode2", "winner-b1", (20, 160)),
-    ):
-        sweep = _sweep({"selector": selector, "channel": channel}, SCHEMES, densities, trials=5)
-        for density in densities:
-            ages = [sweep.estimate("aoi_ms", _at(rri, density)) for rri in SCHEMES]
+    for selector, channel in cases:
+        sweep = _sweep({"selector": selector, "channel": channel}, list(names), PANELS, trials=5)
+        for density in PANELS:
+            ages = [sweep.estimate("aoi_ms", _at(rri, density)) for rri in names]
             cells = [f"**{age.text(0)}**" if age is min(ages) else age.text(0) for age in ages]
             rows.append([f"{selector}, {channel}", density, *cells])
-    print_markdown(["Selector and channel", "veh/km", *SCHEMES], rows)
+    print_markdown(["Selector and channel", "veh/km", *names.values()], rows)
 
 
 def _sweep(settings: Mapping[str, object], rris: Sequence[str], densities: Sequence[int], trials: int) -> Sweep:

@@ -85,7 +85,7 @@ def claims(sweep: Sweep) -> Iterator[Claim]:
 
 def _claims_of_performance(sweep: Sweep) -> Iterator[Claim]:
     def gain(scheme: str, rivals: Sequence[str], density: int) -> Callable[[str], Estimate]:
-        return functools.partial(_gain_percent, sweep, scheme, rivals, density)
+        return functools.partial(gain_percent, sweep, scheme, rivals, density)
 
     def level(scheme: str) -> Callable[[str], Estimate]:
         return lambda age: sweep.estimate(age, _at(scheme, 20))
@@ -138,7 +138,7 @@ def _claims_of_behaviour(sweep: Sweep) -> Iterator[Claim]:
         return lambda age: over_runs(functools.partial(_held_age_ms, age=age), density)
 
     def age_gaps(age: str) -> list[Estimate]:
-        return [_gain_percent(sweep, "ch-rri", ["aoi-rri"], density, age) for density in _LOW]
+        return [gain_percent(sweep, "ch-rri", ["aoi-rri"], density, age) for density in _LOW]
 
     rris = [sweep.estimate("mean_rri_ms", _at(scheme, at)) for scheme in ("ch-rri", "aoi-rri") for at in _LOW]
     yield within("Both choose small RRIs at 20 and 40 veh/km (largest, ms)", "up to 40", (0, 40), lambda _: rris)
@@ -175,7 +175,7 @@ def _worst(estimates: Sequence[Estimate], band: tuple[float, float]) -> Estimate
     return estimates[slack.index(_least(slack))]
 
 
-def _gain_percent(sweep: Sweep, scheme: str, rivals: Sequence[str], density: int, age: str) -> Estimate:
+def gain_percent(sweep: Sweep, scheme: str, rivals: Sequence[str], density: int, age: str) -> Estimate:
     best = min(rivals, key=lambda rival: sweep.estimate(age, _at(rival, density)).value or math.inf)
     value, margin, trials = sweep.compare(age, _at(scheme, density), _at(best, density)).change
     return Estimate(value and -100 * value, margin and 100 * margin, trials)
