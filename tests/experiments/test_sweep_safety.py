@@ -13,7 +13,7 @@ from test_sweeps import started
 
 from v2xstack import RriPolicy, Scenario, SettingError, Sweep, V2xError, V2xWarning, run_sweep, write_report
 from v2xstack.core import registry
-from v2xstack.experiments import fingerprints
+from v2xstack.experiments import fingerprints, walker
 
 TINY = {"duration_s": 0.5, "mobility.length_m": 300, "mobility.density_per_km": 10}
 COMMAND = "sweep --density 3 --duration 0.5 --trials 2 --jobs 1 --out s"
@@ -98,7 +98,7 @@ def test_a_plugin_packages_code_and_data_are_watched(tmp_path, monkeypatch, plac
         Path(place, file).parent.mkdir(parents=True, exist_ok=True)
         Path(place, file).write_text(text)
     monkeypatch.syspath_prepend(tmp_path / place)
-    for module, function in ((registry, "_all_entry_points"), (fingerprints, "_plugin_packages")):
+    for module, function in ((registry, "_all_entry_points"), (walker, "_plugin_packages")):
         monkeypatch.setattr(module, function, getattr(module, function).__wrapped__)
     for file in ("data/w.txt", "unused.py"):
         assert sweep("plug", redo=True).rows() == sweep("plug").rows()

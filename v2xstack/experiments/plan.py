@@ -11,7 +11,9 @@ from v2xstack.core.digests import digest
 from v2xstack.core.errors import SettingError, warn
 from v2xstack.core.settings import convert
 from v2xstack.experiments import shipping
+from v2xstack.experiments.calls import Call
 from v2xstack.experiments.fingerprints import fingerprint
+from v2xstack.experiments.labels import cell as cell
 from v2xstack.simulation.scenario import MODEL_BASES, Scenario, flattened
 
 DENSITY = "density_per_km"
@@ -25,7 +27,7 @@ class Job(NamedTuple):
 
     point: dict[str, Any]
     seed: int
-    scenario: Scenario
+    task: Scenario | Call
     code: dict[str, str]
     modules: list[Any]
     trace: str | None = None  # the name of its trace file
@@ -36,14 +38,16 @@ class Job(NamedTuple):
 
     def record(self) -> dict[str, Any]:
         """What is stored of a run, whether it succeeds or not."""
-        return {"point": self.point, "seed": self.seed, "settings": self.scenario.to_dict(), "code": self.code}
+        settings = self.task.to_dict() if isinstance(self.task, Scenario) else {}
+        return {"point": self.point, "seed": self.seed, "settings": settings, "code": self.code}
 
     def payload(self) -> bytes:
-        """The scenario with the user's own code inside, for a worker that has neither files nor script."""
+        """The task with the user's own code inside, for a worker that has neither files nor script."""
         try:
-            return shipping.dumps(self.scenario, self.modules)
+            return shipping.dumps(self.task, self.modules)
         except Exception as error:
-            raise SettingError(f"the models of {self.point} cannot be sent to a worker: {error}; use jobs=1") from None
+            what = "the models" if isinstance(self.task, Scenario) else "the function and arguments"
+            raise SettingError(f"{what} of {self.point} cannot be sent to a worker: {error}; use jobs=1") from None
 
 
 class Plan(NamedTuple):
@@ -60,37 +64,40 @@ def run_name(point: Mapping[str, Any], seed: int) -> str:
     return f"{hashlib.blake2b(json.dumps(point, sort_keys=True).encode(), digest_size=8).hexdigest()}-{seed}"
 
 
-def make_plan(scenario: Scenario, axes: Mapping[str, Sequence[Any]], trials: int) -> Plan:
-    """Every run's settings are checked here, before the first one starts."""
-    if not isinstance(scenario, Scenario):
-        raise SettingError(f"a sweep needs a Scenario, not {scenario!r}")
+def trial_seeds(axes: Mapping[str, Any], trials: int, first: int) -> range:
+    """The seeds of each point, if these axes and trials make a sweep."""
     if not isinstance(axes, Mapping):
         raise SettingError(f"axes = {axes!r}: must be a dict with a list of values for each setting")
-    given: dict[str, Sequence[Any]] = {}
+    count = convert("trials", trials, int)
+    if count < 1:
+        raise SettingError(f"trials = {trials}: must be at least 1")
+    seeds = range(first, first + count)
+    for key, values in axes.items():
+        if key == "seed":
+            raise SettingError("the seed is no axis: trials use the first seed and those after it")
+        if isinstance(values, str | bytes) or not hasattr(values, "__len__") or len(values) == 0:
+            raise SettingError(f"the axis {key} needs a list of values, not {values!r}")
+        count *= len(values)
+    if count > MAX_RUNS:
+        raise SettingError(f"this sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
+    return seeds
+
+
+def make_plan(scenario: Scenario, axes: Mapping[str, Any], trials: int) -> Plan:
+    """Every run's settings are checked here, before the first one starts."""
+    base, given, jobs = scenario.to_dict(), dict[str, Any](), []
+    seeds = trial_seeds(axes, trials, base["seed"])
     for name, listed in axes.items():
         key = _DENSITY_KEY if name == DENSITY else name.removesuffix(".model")
         if key in given:
             warn(f"the axis {key} is given twice; {listed!r} is used, and not {given[key]!r}")
-        given[key] = listed
-    count = convert("trials", trials, int)
-    if count < 1:
-        raise SettingError(f"trials = {trials}: must be at least 1")
-    for key, values in given.items():
-        if key == "seed":
-            raise SettingError("the seed is no axis: trials use the scenario's seed and those after it")
-        if isinstance(values, str) or not hasattr(values, "__len__") or len(values) == 0:
-            raise SettingError(f"the axis {key} needs a list of values, not {values!r}")
-        if isinstance(values, Mapping):
+        if isinstance(listed, Mapping):
             warn(f"the axis {key} is a dict, of which only the keys are used")
-        count *= len(values)
-    if count > MAX_RUNS:
-        raise SettingError(f"this sweep has {count:,} runs; the limit is {MAX_RUNS:,}")
-    base, jobs = scenario.to_dict(), []
+        given[key] = listed
     for values in itertools.product(*given.values()):
         changes = dict(zip(given, values, strict=True))
         varied = scenario.with_settings(changes)
         point, (code, modules) = _point(varied, changes), fingerprint(varied)
-        seeds = range(base["seed"], base["seed"] + int(trials))
         jobs += [Job(point, seed, varied.with_seed(seed), code, modules) for seed in seeds]
     seen: set[str] = set()
     for job in jobs:
@@ -114,13 +121,6 @@ def _point(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
     if "rri" not in changes and any(key.startswith("rri.") for key in changes):
         point["rri"] = resolved["rri"]
     return {key: cell(value) for key, value in point.items()}
-
-
-def cell(value: Any) -> Any:
-    """A value as it stands on an axis."""
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    return json.dumps(value, separators=(",", ":")) if isinstance(value, list) else value
 
 
 def _distinct(values: Sequence[Any]) -> list[Any]:

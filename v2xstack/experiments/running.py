@@ -1,25 +1,28 @@
 """Running a sweep."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from v2xstack.core.errors import SettingError, warn
 from v2xstack.core.files import PathLike
 from v2xstack.core.progress import progress_function
-from v2xstack.experiments.fingerprints import excuse_runs
-from v2xstack.experiments.plan import make_plan
+from v2xstack.core.settings import convert
+from v2xstack.experiments.calls import Study, warn_of_idle_seed
+from v2xstack.experiments.function_plan import SideEffects, function_plan
+from v2xstack.experiments.plan import Job, Plan, make_plan
 from v2xstack.experiments.relaying import Relay
 from v2xstack.experiments.store import Record, Store
 from v2xstack.experiments.sweep import Sweep
+from v2xstack.experiments.walker import excuse_runs
 from v2xstack.experiments.workers import outcomes
 from v2xstack.simulation.scenario import Scenario
 
 
 def run_sweep(
-    scenario: Scenario,
-    axes: Mapping[str, Sequence[Any]],
+    scenario: Scenario | Study,
+    axes: Mapping[str, Collection[Any]],
     *,
     trials: int,
     out: PathLike | None = None,
@@ -29,8 +32,12 @@ def run_sweep(
     trace: PathLike | None = None,
     progress: Callable[[int, int], object] | bool | None = None,
     force: bool = False,
+    seed: int | None = None,
 ) -> Sweep:
-    """Run every combination of the axes' values, with the scenario's seed and the `trials - 1` after it.
+    """Run every combination of the axes' values, with `seed` and the `trials - 1` seeds after it.
+
+    `scenario` is a `Scenario`, whose settings are the axes, or a function. That is called with `seed` and a value
+    of each axis as keywords, and returns a `Result` or a dict of numbers. By default `seed` is the scenario's, or 1.
 
     With `out`, each run is stored as it ends, and only missing or failed runs are done. Runs use `jobs`
     processes (all cores by default), or `executor`: an Executor, a Dask client or a scheduler's address.
@@ -45,25 +52,24 @@ def run_sweep(
     for name in ("redo",) * bool(redo) + ("force",) * bool(force) if out is None else ():
         warn(f"{name} has no effect without out")
     show, relay = progress_function(progress, "Runs"), Relay()
-    plan, store = make_plan(scenario, axes, trials), Store(out, force) if out is not None else None
+    plan, store = _plan(scenario, axes, trials, seed, trace), Store(out, force) if out is not None else None
     with store.locked() if store else contextlib.nullcontext():
         all_axes, records = store.adopt(plan, redo) if store else (plan.axes, dict[str, Record]())
-        # Trial by trial: the time left is then estimated well, and a stopped sweep has whole pairs.
-        missing = []
-        for job in sorted(plan.jobs, key=lambda job: job.seed):
-            job = job._replace(trace=f"{job.name}-{Path(trace).name}") if trace else job
-            record = records.get(job.name, {})
-            if "result" not in record or (store and job.trace and (store.trace_of(record) or Path()).name != job.trace):
-                missing.append(job)
-            else:
-                relay(record.get("warnings", ()))
-        if store:
-            store.check_traces(missing)
+        missing = _missing(plan, records, store, trace, relay)
+        effects = (
+            SideEffects(scenario, axes, store) if store and missing and not isinstance(scenario, Scenario) else None
+        )
         if show:
             show(0, len(missing))
-        with contextlib.closing(outcomes(missing, jobs, executor)) as finished, contextlib.ExitStack() as afterwards:
+        with contextlib.ExitStack() as afterwards:
+            afterwards.callback(effects.excuse if effects else lambda: None)
             afterwards.callback(excuse_runs, {module for job in missing for module in job.modules})
+            finished = afterwards.enter_context(contextlib.closing(outcomes(missing, jobs, executor)))
             for done, (job, outcome) in enumerate(finished, start=1):
+                if "misuse" in outcome:
+                    raise SettingError(outcome["misuse"])
+                if effects and done == 1:  # in case the sweep is killed
+                    effects.excuse()
                 if store and job.trace and "trace" in outcome:
                     outcome["result"]["trace"] = store.write_trace(job.trace, outcome.pop("trace"))
                 records[job.name] = job.record() | {"stamp": plan.stamp(job)} | outcome
@@ -75,5 +81,34 @@ def run_sweep(
         sweep = Sweep(all_axes, records.values())
         if store:
             sweep.write_tables(store.folder, force=force)
+    if not isinstance(scenario, Scenario):
+        warn_of_idle_seed(scenario, [sweep.results(point) for point in sweep.points()])
     sweep.warn_of_failures()
     return sweep
+
+
+def _plan(scenario: object, axes: Mapping[str, Any], trials: int, seed: int | None, trace: PathLike | None) -> Plan:
+    if isinstance(scenario, Scenario):
+        return make_plan(scenario if seed is None else scenario.with_seed(seed), axes, trials)
+    if not callable(scenario) or isinstance(scenario, type):
+        raise SettingError(f"a sweep needs a Scenario or a function, not {scenario!r:.80}")
+    if trace:
+        raise SettingError("trace is for scenarios; a function traces its own simulation with sim.trace")
+    return function_plan(scenario, axes, trials, 1 if seed is None else convert("seed", seed, int))
+
+
+def _missing(
+    plan: Plan, records: dict[str, Record], store: Store | None, trace: PathLike | None, relay: Relay
+) -> list[Job]:
+    """Trial by trial: the time left is then estimated well, and a stopped sweep has whole pairs."""
+    missing = []
+    for job in sorted(plan.jobs, key=lambda job: job.seed):
+        job = job._replace(trace=f"{job.name}-{Path(trace).name}") if trace else job
+        record = records.get(job.name, {})
+        if "result" not in record or (store and job.trace and (store.trace_of(record) or Path()).name != job.trace):
+            missing.append(job)
+        else:
+            relay(record.get("warnings", ()))
+    if store:
+        store.check_traces(missing)
+    return missing

@@ -108,7 +108,7 @@ class Store:
         if not redo and (change := next((why for name, why in changes.items() if "result" in records[name]), None)):
             raise SettingError(
                 f"{self.folder} holds runs that no longer match: {change}. Choose another folder, or pass "
-                "--redo to move those runs to superseded/ and do them again"
+                "--redo (redo=True in Python) to move those runs to superseded/ and do them again"
             )
         for name in changes:
             self._supersede(name, records.pop(name))
@@ -122,8 +122,16 @@ class Store:
             for key, values in plan.axes.items()
         }
         manifest = {"format_version": SWEEP_FORMAT, "axes": axes, "base": plan.base, "stamps": sorted(stamps)}
-        write_json(self.folder / MANIFEST, manifest)
+        outputs = {"outputs": old["outputs"]} if records and "outputs" in old else {}
+        write_json(self.folder / MANIFEST, manifest | outputs)
         return axes, records
+
+    def excuse(self, outputs: Collection[str]) -> list[str]:
+        """These files and folders are written by the runs, so their changes outdate none. Returns the new ones."""
+        known = (manifest := self.manifest()).get("outputs", [])
+        if new := [source for source in outputs if source not in known]:
+            write_json(self.folder / MANIFEST, manifest | {"outputs": [*known, *new]})
+        return new
 
     def _old_manifest(self) -> Record | None:
         if os.path.lexists(self.folder / MANIFEST):
@@ -169,8 +177,8 @@ def _outdated(records: dict[str, Record], manifest: Record, plan: Plan) -> dict[
     base_change, changes = _difference(manifest["base"], plan.base), {}
     for name, record in records.items():
         change = base_change
-        if name in planned:
-            change = _difference(flattened(record["settings"]), flattened(planned[name].scenario.to_dict()))
+        if name in planned and (settings := planned[name].record()["settings"]):
+            change = _difference(flattened(record["settings"]), flattened(settings))
         then = record["code"]
         if name in planned:
             now = planned[name].code
@@ -179,6 +187,7 @@ def _outdated(records: dict[str, Record], manifest: Record, plan: Plan) -> dict[
             edited = [
                 source for source in then if (code.get(source) or on_disk(source) or then[source]) != then[source]
             ]
+        edited = [source for source in edited if source not in manifest.get("outputs", ())]
         if change or edited or ("result" not in record and name not in planned):
             changes[name] = change or (f"{edited[0]} has changed" if edited else "it failed, and is not asked for")
     return changes

@@ -19,9 +19,11 @@ from typing import Any
 
 from v2xstack.core.errors import V2xError
 from v2xstack.experiments import relaying
+from v2xstack.experiments.calls import Call, MisuseError
 from v2xstack.experiments.cluster import Watch, as_executor
 from v2xstack.experiments.fingerprints import framework_digest
 from v2xstack.experiments.plan import Job
+from v2xstack.metrics.result import Result
 from v2xstack.simulation.scenario import Scenario
 
 Outcome = dict[str, Any]  # has "result", or "error" and "traceback"; and "warnings", if there were any
@@ -29,22 +31,37 @@ _BYTES_IN_FLIGHT = 2**28
 _PROGRAM = uuid.uuid4().hex
 
 
-def run_here(scenario: Scenario, trace: str | None) -> Outcome:
+def run_here(task: Scenario | Call, trace: str | None) -> Outcome:
     with relaying.collected() as warned:
-        outcome = _run(scenario, trace)
+        outcome = _run(task, trace)
     return outcome | ({"warnings": warned} if warned else {})
 
 
-def _run(scenario: Scenario, trace: str | None) -> Outcome:
-    """A trace comes back as bytes, since a worker may share no disk with the sweep."""
+def _run(task: Scenario | Call, trace: str | None) -> Outcome:
     try:
-        with tempfile.TemporaryDirectory() if trace else contextlib.nullcontext("") as folder:
-            result = scenario.run(trace=Path(folder, trace) if trace else None)
-            traced = {"trace": Path(folder, trace).read_bytes()} if trace else {}
+        return _call(task) if isinstance(task, Call) else _simulate(task, trace)
+    except MisuseError as error:
+        return {"misuse": str(error)}
     except (Exception, SystemExit) as error:
         return _failed(error)
-    summary = {key: value for key, value in result.to_record().items() if key not in ("settings", "format_version")}
-    return {"result": summary, **traced}
+
+
+def _call(call: Call) -> Outcome:
+    returned = call.run()
+    if isinstance(returned, Result):
+        return {"result": _stored(returned), "settings": returned.settings}
+    return {"result": returned}
+
+
+def _simulate(scenario: Scenario, trace: str | None) -> Outcome:
+    """A trace comes back as bytes, since a worker may share no disk with the sweep."""
+    with tempfile.TemporaryDirectory() if trace else contextlib.nullcontext("") as folder:
+        result = scenario.run(trace=Path(folder, trace) if trace else None)
+        return {"result": _stored(result)} | ({"trace": Path(folder, trace).read_bytes()} if trace else {})
+
+
+def _stored(result: Result) -> dict[str, Any]:
+    return {key: value for key, value in result.to_record().items() if key not in ("settings", "format_version")}
 
 
 def run_payload(payload: bytes, trace: str | None, expected_digest: str, sender: tuple[str, int]) -> Outcome:
@@ -52,11 +69,11 @@ def run_payload(payload: bytes, trace: str | None, expected_digest: str, sender:
     try:
         if framework_digest() != expected_digest:
             raise V2xError("the worker has another v2xstack than the sweep; install the same one everywhere")
-        scenario = pickle.loads(payload)
+        task = pickle.loads(payload)
     except Exception as error:
         return _failed(error)
     # Threads of the sweep's own process share its warning filters, and warn the user themselves.
-    return (_run if sender == (_PROGRAM, os.getpid()) else run_here)(scenario, trace)
+    return (_run if sender == (_PROGRAM, os.getpid()) else run_here)(task, trace)
 
 
 def outcomes(jobs: Sequence[Job], processes: int | None, executor: Any) -> Generator[tuple[Job, Outcome], None, None]:
@@ -69,7 +86,7 @@ def outcomes(jobs: Sequence[Job], processes: int | None, executor: Any) -> Gener
             yield from _on(remote, queue, len(jobs), cancels=True, watch=watch)
             yield from ((job, _failed(V2xError("the executor broke before this run"))) for job in queue)
     elif processes == 1:
-        yield from ((job, run_here(job.scenario, job.trace)) for job in jobs)
+        yield from ((job, run_here(job.task, job.trace)) for job in jobs)
     else:
         yield from _in_processes(jobs, processes)
 
