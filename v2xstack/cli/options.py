@@ -64,7 +64,7 @@ def scenario_from(file: Path | None, preset: str | None, sets: dict[str, str], f
             raise SettingError("--density cannot be given with --mobility: the file sets the vehicles")
         settings["mobility"] = "file"
     for key, value in sets.items():
-        if key.removesuffix(".model") in settings:
+        if key.removesuffix(".model") in settings or (key == "preset" and preset):
             raise SettingError(f"{key} is given twice: by --set and by its own option")
         settings[key] = value
     mixups.check_is_no_file("--preset", preset)

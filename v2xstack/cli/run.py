@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from v2xstack.cli import options
-from v2xstack.cli.display import number, print_json, print_notes, print_table, progress_bar
+from v2xstack.cli.display import print_json, print_notes, progress_bar
+from v2xstack.cli.result_tables import print_result
 from v2xstack.core.errors import SettingError
 
 if TYPE_CHECKING:
@@ -73,7 +74,7 @@ def run(
         if as_json:
             print_json(result.to_dict())
         else:
-            _print_result(result)
+            print_result(result)
         for note in _notes(result):
             print(
                 f"note: {note}." if as_json else f"\n{note[0].upper()}{note[1:]}.", file=sys.stderr if as_json else None
@@ -94,36 +95,3 @@ def _notes(result: "Result") -> Iterator[str]:
         yield "PDR is undefined, because no packet had a receiver in range after the warm-up"
     if result.aoi_is_settled is False:
         yield "the age has not settled: it grows with the run's length, so compare it only between runs of equal length"
-
-
-def _print_result(result: "Result") -> None:
-    def share(count: int) -> str:
-        return number(100 * count / result.attempts if result.attempts else None)
-
-    def percent(fraction: float | None) -> str:
-        return number(None if fraction is None else 100 * fraction)
-
-    policy = result.nodes[0]["rri"] if result.nodes else "no policy"
-    access = result.settings["mac"].get("model") or result.settings["selector"]["model"]
-    title = (
-        f"{policy} with {access}, {result.vehicles} vehicles, seed {result.seed}, "
-        f"measured from {result.warmup_s:g} to {result.duration_s:g} s"
-    )
-    rows = [
-        ("Age of information", "ms", number(result.aoi_ms)),
-        ("  95th percentile", "ms", number(result.aoi_p95_ms)),
-        ("  peak, before a reception", "ms", number(result.peak_aoi_ms)),
-        ("Silent links, in range but not yet heard", "%", percent(result.silent_share)),
-        ("Tracking error", "m", number(result.tracking_error_m, 2)),
-        ("Packet delivery ratio", "%", share(result.received)),
-        ("  lost to interference", "%", share(result.lost_interference)),
-        ("  too weak", "%", share(result.lost_too_weak)),
-        ("  half duplex", "%", share(result.lost_half_duplex)),
-        ("  dropped at the sender", "%", share(result.lost_dropped)),
-        ("Latency", "ms", number(result.latency_ms)),
-        ("Inter-reception time", "ms", number(result.inter_reception_ms)),
-        ("Mean RRI", "ms", number(result.mean_rri_ms)),
-        ("Channel busy ratio", "%", percent(result.cbr)),
-        ("Packets sent", "", number(result.packets_sent, 0)),
-    ]
-    print_table(title, ("Metric", "Unit", "Value"), rows, text_columns=2)

@@ -54,10 +54,10 @@ def sweep(
 ) -> None:
     """Run every combination of some settings, with the same seeds for each."""
     from v2xstack.core.paths import split_at
-    from v2xstack.core.registry import KINDS
     from v2xstack.core.settings import split_items
     from v2xstack.experiments.running import run_sweep
     from v2xstack.reports.tables import UNSETTLED, summary_table
+    from v2xstack.simulation.scenario_keys import model_key, names_model
 
     axes: dict[str, list[Any]] = {
         key: values for key, values in (("rri", rri), (options.DENSITY_KEY, density)) if values
@@ -66,16 +66,21 @@ def sweep(
     flags |= {"mac": mac, "receiver": receiver}
     fixed = options.assignments("--set", sets)
     for key, values in options.assignments("--vary", vary).items():
-        if key in axes or flags.get(key) is not None:
+        if key in axes or (flags | {"preset": preset}).get(key) is not None:
             raise SettingError(f"{key} is given twice: by --vary and by its own option")
         # In a list of SPECs, an item such as sigma=0.1 belongs to the SPEC before it.
-        axes[key] = split_at(r",(?![^\[]*\]|[^,:]*=)", values) if key in KINDS else split_items(values)
+        axes[key] = split_at(r",(?![^\[]*\]|[^,:]*=)", values) if names_model(key) else split_items(values)
     for key in list(fixed):
         if key in axes:
             raise SettingError(f"{key} is given twice: by --set and as an axis")
         # A parameter of a model that varies must be applied after the model, so it is an axis of one value.
-        if key.partition(".")[0] in axes:
+        if (owner := model_key(key)) and owner.model in axes:
             axes[key] = [fixed.pop(key)]
+    for key, listed in axes.items():
+        # A group that only the options make needs its members from the start.
+        group, _, name = key.rpartition(".")
+        if name in ("share", "ids") and any(other.startswith(f"{group}.") for other in [*fixed, *axes.keys() - {key}]):
+            fixed[key] = listed[0]
     with contextlib.redirect_stdout(sys.stderr), _own_word_on_failures(), progress_bar("Runs") as show:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", ".*(adapts only|no effect)")  # each point gives its own

@@ -14,9 +14,7 @@ from v2xstack.core.digests import FRAMEWORK, digest, file_digest
 from v2xstack.core.errors import V2xError
 from v2xstack.experiments.data_files import path_digest
 from v2xstack.experiments.walker import TextFinder, Walker, locations
-from v2xstack.simulation.scenario import MODEL_BASES, Scenario
-
-_SCENARIOS_OWN = ("_values", "_sections", "_models", "_equipment", "_resolved")
+from v2xstack.simulation.scenario import OWN_ATTRIBUTES, Scenario, models_of
 
 
 class Fingerprint(NamedTuple):
@@ -32,9 +30,9 @@ def framework_digest() -> str:
 
 def fingerprint(scenario: Scenario) -> Fingerprint:
     files: dict[str, str] = {}
-    added = {name: value for name, value in vars(scenario).items() if name not in _SCENARIOS_OWN}
+    added = {name: value for name, value in vars(scenario).items() if name not in OWN_ATTRIBUTES}
     sources: dict[str, Any] = {"the code of the scenario's class": type(scenario), "the state of the scenario": added}
-    for model in map(scenario.model, MODEL_BASES):
+    for model in models_of(scenario):
         if type(model).__module__.partition(".")[0] in FRAMEWORK:
             walker = Walker()
             walker.digest_of([getattr(model, "path", None), specs.parameter_values(model)])
@@ -42,7 +40,7 @@ def fingerprint(scenario: Scenario) -> Fingerprint:
         else:
             # The class is known by its name alone, so that its edits outdate it under every parameter.
             sources[f"the code of {specs.name_of(model)}"] = type(model)
-            sources[f"the state of {specs.spec_text(model)}"] = model
+            sources.setdefault(f"the state of {specs.spec_text(model)}", []).append(model)
     return joined([Fingerprint({"v2xstack itself": framework_digest(), **files}, []), _walked(sources)])
 
 

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 from v2xstack.core import specs
 from v2xstack.core.digests import digest
-from v2xstack.core.errors import SettingError, warn
+from v2xstack.core.errors import SettingError, unknown_name, warn
 from v2xstack.core.settings import convert
 from v2xstack.experiments import shipping
 from v2xstack.experiments.calls import Call
 from v2xstack.experiments.fingerprints import fingerprint
 from v2xstack.experiments.labels import cell as cell
-from v2xstack.simulation.scenario import MODEL_BASES, Scenario, flattened
+from v2xstack.simulation.scenario import Scenario
+from v2xstack.simulation.scenario_keys import flattened, names_model
 
 DENSITY = "density_per_km"
 PANELS = (20, 60, 120, 160)  # the densities of the paper's figures
@@ -93,6 +94,9 @@ def make_plan(scenario: Scenario, axes: Mapping[str, Any], trials: int) -> Plan:
             warn(f"the axis {key} is given twice; {listed!r} is used, and not {given[key]!r}")
         if isinstance(listed, Mapping):
             warn(f"the axis {key} is a dict, of which only the keys are used")
+        table, _, rest = key.partition(".")
+        if table in ("groups", "watch") and rest.partition(".")[0] not in base.get(table, ()):
+            raise unknown_name(table.removesuffix("s"), rest.partition(".")[0], base.get(table, ()))
         given[key] = listed
     for values in itertools.product(*given.values()):
         changes = dict(zip(given, values, strict=True))
@@ -114,10 +118,14 @@ def _point(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
     resolved = flattened(scenario.to_dict())
     point = {"rri": specs.spec_text(scenario.model("rri")), DENSITY: resolved.get(_DENSITY_KEY)}
     for key, value in changes.items():
-        if key in MODEL_BASES:
-            point[key] = value.strip() if isinstance(value, str) else specs.spec_text(scenario.model(key))
+        if key == "preset" or (names_model(key) and isinstance(value, str)):
+            point[key] = value.strip()
+        elif names_model(key):
+            point[key] = "none" if value is None else specs.spec_text(scenario.model(key))
+        elif isinstance(value, Mapping):
+            raise SettingError(f"the axis {key} has a table as a value; vary its keys, or sweep a function")
         elif key != _DENSITY_KEY:
-            point[key] = resolved[key]
+            point[key] = resolved.get(key)
     if "rri" not in changes and any(key.startswith("rri.") for key in changes):
         point["rri"] = resolved["rri"]
     return {key: cell(value) for key, value in point.items()}

@@ -1,9 +1,10 @@
 """Scenario files: TOML with the keys of `--set`."""
 
+import functools
 import os
 import re
 import tomllib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,9 @@ import tomli_w
 from v2xstack.core.errors import InputFileError, SettingError
 from v2xstack.core.files import PathLike, check_format, open_text, read_text, write_text
 from v2xstack.core.paths import DRIVE, masked, path_spans
-from v2xstack.core.registry import KINDS
+from v2xstack.simulation.scenario_keys import NAMED_TABLES, model_key, names_model
 
-SCENARIO_FORMAT = 1
+SCENARIO_FORMAT = 2  # with the named tables; a file without them is written as version 1
 _MAX_CHARACTERS = 20_000_000
 _MAX_DEPTH = 30
 # tomllib needs memory with the square of a key's length.
@@ -37,33 +38,74 @@ def read(path: PathLike) -> tuple[dict[str, Any], str]:
     check_format(path, "scenario file", settings.pop("format_version", 1), SCENARIO_FORMAT)
     if not settings:
         raise InputFileError(f"{path}: the scenario file sets nothing")
-    for kind in (kind for kind in KINDS if kind in settings):
-        name = settings[kind].get("model", "") if isinstance(settings[kind], dict) else settings[kind]
-        if not isinstance(name, str):
-            raise located(path, SettingError(f"{kind} = {name!r:.60}: must be a name or SPEC, in quotes"))
-    preset = str(settings.pop("preset", "paper"))
+    for key, name in _leaves(settings):
+        if (key == "preset" or names_model(key)) and not isinstance(name, str):
+            raise located(path, _scoped(key, f"{name!r:.60}: must be a name or SPEC, in quotes"))
+    preset = settings.pop("preset", "paper")
     return _with_paths(settings, Path(path).parent, is_read=True), preset
 
 
 def write(path: PathLike, settings: dict[str, Any]) -> None:
+    """From dotted keys. A model that shares a table with other keys, as the MAC does, stands in it as `model`."""
     nested: dict[str, Any] = {}
-    for key, value in settings.items():
-        table, dot, name = key.partition(".")
-        nested[table] = nested.get(table, {}) | {name: value} if dot else value
+    flat = dict(_leaves(settings))
+    tables = {key.rpartition(".")[0] for key in flat}
+    for key, value in flat.items():
+        *parents, name = (f"{key}.model" if key in tables else key).split(".")
+        functools.reduce(lambda table, parent: table.setdefault(parent, {}), parents, nested)[name] = value
+    version = SCENARIO_FORMAT if nested.keys() & NAMED_TABLES else 1
     settings = _with_paths(_without_none(nested), Path.cwd(), is_read=False)
-    write_text(path, tomli_w.dumps({"format_version": SCENARIO_FORMAT, **settings}))
+    write_text(path, tomli_w.dumps({"format_version": version, **settings}))
 
 
 def located(path: PathLike, error: SettingError, but: Collection[str] = ()) -> SettingError:
     """The error with the file and line of the setting that it names, unless that was set elsewhere."""
     named = re.search(r"(?:setting|parameter) '([\w.-]+)'|([\w.]+) = ", str(error))
-    key = (named[1] or named[2]).rpartition(".")[2] if named else ""
-    if any(other.rpartition(".")[2] == key for other in but):
+    key = (named[1] or named[2]) if named else ""
+    scope, name = _scope(str(error)) or _scope(key), key.rpartition(".")[2]
+
+    def is_meant(other: str) -> bool:
+        return bool(name) and _scope(other) == scope and f".{other}".endswith((f".{name}", f".{name}.model"))
+
+    if any(map(is_meant, but)):
         return error
-    for number, line in enumerate(read_text(path, _MAX_CHARACTERS).split("\n"), start=1):
-        if key and re.match(rf"\s*[\w.\"]*\b{re.escape(key)}\"?\s*=", line):
-            return SettingError(f"{path}, line {number}: {error}")
+    lines = list(_keys_by_line(read_text(path, _MAX_CHARACTERS)))
+    meant = [(not other.endswith(key), number) for number, other in lines if is_meant(other)]
+    numbers = [number for _, number in sorted(meant)]
+    for number in numbers or [number for number, other in lines if scope and _scope(other) == scope and not but]:
+        return SettingError(f"{path}, line {number}: {error}")
     return error if but else SettingError(f"{path}: {error}")
+
+
+def _scope(text: str) -> str:
+    """The group or watch that a key or a message starts with."""
+    found = re.match(r"(groups|watch)\.[^.:]+", text)
+    return found[0] if found else ""
+
+
+def _scoped(key: str, problem: str) -> SettingError:
+    scope = _scope(key)
+    return SettingError(f"{scope}: {key[len(scope) + 1 :]} = {problem}" if scope else f"{key} = {problem}")
+
+
+def _keys_by_line(text: str) -> Iterator[tuple[int, str]]:
+    """The dotted key of each line that starts a table or sets a value."""
+    table = ""
+    for number, line in enumerate(text.split("\n"), start=1):
+        if found := re.match(r"""\s*+(\[*+)([\w."' -]++)(?:\]++\s*+(?:#|$)|=)""", line):
+            key = re.sub(r"""["'\s]""", "", found[2])
+            table = f"{key}." if found[1] else table
+            yield number, key if found[1] else table + key
+
+
+def _leaves(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Under dotted keys. A parameter that is a dict stays whole."""
+    for key, value in settings.items():
+        is_parameter = (found := model_key(prefix + key)) and found.parameter
+        if isinstance(value, dict) and not is_parameter:
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
 
 
 def _check_values(path: PathLike, value: Any, depth: int = 0) -> None:
@@ -108,10 +150,10 @@ def _with_paths(settings: dict[str, Any], folder: Path, *, is_read: bool) -> dic
             return {name: placed(f"{key}.{name}", item) for name, item in value.items()}
         if isinstance(value, list):
             return [placed(key, item) for item in value]
-        kind, _, parameter = key.partition(".")
-        if not isinstance(value, str) or kind not in KINDS:
+        _, kind, parameter = model_key(key) or ("", "", "")
+        if not (isinstance(value, str) and kind):
             return value
-        if parameter in ("", "model"):
+        if not parameter:
             return placed_spec(kind, value)
         if parameter == "path":
             return value if value == "none" else joined(value)
