@@ -84,3 +84,10 @@ def test_the_command_that_stats_suggests_runs_as_printed(cli):
     explained = cli(*map(UserString, words))  # a str would be split at its spaces
     assert program == "v2xstack"
     assert f"for {said.split()[-2]} ms" in explained.out
+
+
+@pytest.mark.parametrize("command", ["", "run", "sweep", "trace show", "plugins list"])
+def test_help_shows_no_type_after_a_flag(cli, command):
+    shown = cli(command, "--help").out
+    assert "--help" in shown
+    assert "bool" not in shown.lower()

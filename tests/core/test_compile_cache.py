@@ -1,6 +1,7 @@
 """The cache of machine code: used when nothing changed, never otherwise, and harmless when damaged."""
 
 import importlib
+import subprocess
 import sys
 
 import pytest
@@ -81,3 +82,17 @@ def test_the_slot_loop_depends_on_the_vector_operations():
     assert compile_inputs._source_digest("v2xstack.medium.vectors.llvm") in compile_inputs._imported_sources(
         entries.__name__
     )
+
+
+@pytest.mark.slow
+def test_of_two_processes_one_compiles_and_the_other_waits(fresh_call, tmp_path):
+    """The first stays in its compilation until the second is at the lock."""
+    (tmp_path / "both.py").write_text(
+        "import pathlib, time\nfrom numba.core import event\nfrom cached.outer import outer\n"
+        "waiting = pathlib.Path('waiting')\nouter._cache._on_wait = waiting.touch\n"
+        "class Slow(event.Listener):\n def on_end(self, ended): pass\n def on_start(self, started):\n"
+        "  any(waiting.exists() or time.sleep(0.1) for _ in range(600))\n"
+        "event.register('numba:compile', Slow())\nprint(outer(), len(outer.stats.cache_misses))"
+    )
+    both = [subprocess.Popen([sys.executable, "both.py"], stdout=subprocess.PIPE, text=True) for _ in range(2)]
+    assert sorted(process.communicate()[0] for process in both) == ["111 0\n", "111 1\n"]

@@ -25,7 +25,9 @@ class _Root(typer.core.TyperGroup):
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
-        _wrap_callbacks(self, text_only())
+        for command in _commands(self):
+            command.callback = command.callback and text_only()(command.callback)
+            command.get_params = _with_bare_flags(command.get_params)
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         with _usage_errors_as_text():
@@ -36,10 +38,22 @@ class _Root(typer.core.TyperGroup):
             return super().invoke(ctx)
 
 
-def _wrap_callbacks(command: Any, wrap: Callable[[Any], Any]) -> None:
-    command.callback = command.callback and wrap(command.callback)
+def _commands(command: Any) -> Iterator[Any]:
+    yield command
     for child in getattr(command, "commands", {}).values():
-        _wrap_callbacks(child, wrap)
+        yield from _commands(child)
+
+
+def _with_bare_flags(get_params: Callable[[Any], list[Any]]) -> Callable[[Any], list[Any]]:
+    """Help would show `<bool>` after a flag, as if it took a value."""
+
+    def get(ctx: Any) -> list[Any]:
+        params = get_params(ctx)
+        for flag in (param for param in params if getattr(param, "is_flag", False)):
+            flag.metavar = ""
+        return params
+
+    return get
 
 
 @contextlib.contextmanager

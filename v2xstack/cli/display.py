@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import sys
-import time
 import traceback
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from v2xstack.cli.streams import text_only, unfiltered
+from v2xstack.core.progress import Progress
 from v2xstack.core.terminal import printable, printable_message
 
 
@@ -84,28 +84,22 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
 def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
     """Yields a function of (done, total). Off a terminal, the bar becomes a line every ten seconds."""
     if not sys.stderr.isatty():
-        yield _ProgressLines(label)
+        yield Progress(label, every_s=10, is_brief=True)
         return
+    from rich import progress
     from rich.console import Console
-    from rich.progress import Progress
 
     # The bar takes over stderr and would read escapes in what is printed there, so that is filtered anew.
     console = Console(file=unfiltered(sys.stderr))
-    with Progress(console=console, transient=True, redirect_stdout=False) as progress, text_only():
-        task = progress.add_task(label, total=None)
-        yield lambda done, total: progress.update(task, completed=done, total=total)
+    columns = (progress.TextColumn(label), progress.BarColumn(), progress.TaskProgressColumn(), "{task.description}")
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar, text_only():
+        yield _Bar(label, bar)
 
 
-class _ProgressLines:
-    def __init__(self, label: str) -> None:
-        self._label = label
-        self._first: tuple[float, float] | None = None  # time and progress; what came before was set-up
-        self._shown_s = 0.0
+class _Bar(Progress):
+    def __init__(self, label: str, bar: Any) -> None:
+        super().__init__(label, every_s=0.1)
+        self._bar, self._task = bar, bar.add_task("", total=None)
 
-    def __call__(self, done: float, total: float) -> None:
-        now_s = time.monotonic()
-        if self._first is None or done <= self._first[1]:
-            self._first, self._shown_s = (now_s, done), now_s
-        elif now_s - self._shown_s >= 10:
-            self._shown_s, left_s = now_s, (now_s - self._first[0]) * (total - done) / (done - self._first[1])
-            print(f"{self._label}: {done:g} of {total:g}, about {left_s:.0f} s left", file=sys.stderr)
+    def show(self, done: float, total: float, left: str) -> None:
+        self._bar.update(self._task, completed=done, total=total, description=left)

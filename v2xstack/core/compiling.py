@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from v2xstack.core import compile_time
 from v2xstack.core.compile_cache import CompileCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -21,7 +22,7 @@ def compiled(function: Function) -> Function:
     dispatcher = _jit(function, _nrt=True)
     if is_compiled():
         _notice.functions.add(function)
-        dispatcher._cache = CompileCache(dispatcher)
+        dispatcher._cache = CompileCache(dispatcher, _notice.leave_to_other)
     return cast(Function, dispatcher)
 
 
@@ -57,6 +58,21 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_end(self, ended: Any) -> None:
         pass
 
+    def leave_to_other(self) -> None:
+        """The process that compiles has said so."""
+        self.given = True
+
+
+class _CompileTimer(event.Listener):  # type: ignore[misc]
+    """numba holds its lock while it compiles, loads from the cache, or waits for another process."""
+
+    def on_start(self, started: Any) -> None:
+        compile_time.pause()
+
+    def on_end(self, ended: Any) -> None:
+        compile_time.resume()
+
 
 _notice = _CompileNotice()
+event.register("numba:compiler_lock", _CompileTimer())
 event.register("numba:compile", _notice)

@@ -2,7 +2,8 @@
 
 import copy
 import itertools
-from collections.abc import Mapping
+import os
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from v2xstack.core.errors import SettingError, warn
@@ -39,11 +40,16 @@ def function_plan(function: Study, axes: Mapping[str, Any], trials: int, first_s
 class SideEffects:
     """What a function's runs change themselves, such as a counter, a cache or a log file, is no edit."""
 
-    def __init__(self, function: Study, axes: Mapping[str, Any], store: Store) -> None:
+    def __init__(self, function: Study, jobs: Sequence[Job], store: Store) -> None:
         self._function, self._store = function, store
-        self._digest = _fingerprint(function).digests[_title(function)]
-        texts = texts_in([function, [list(_labelled(*axis).values()) for axis in axes.items()]])
-        self._files = {text: path_digest(text) for text in texts if not text.endswith((".py", ".toml"))}
+        self._digest = jobs[0].code[_title(function)]
+        points = {id(job.code): job for job in jobs}.values()
+        watched = {source for job in points for source in job.code}
+        self._files = {
+            text: path_digest(text)
+            for text in texts_in([job.task for job in points])
+            if not text.endswith((".py", ".toml")) and (not os.path.isdir(text) or f"the folder {text}" in watched)
+        }
 
     def excuse(self) -> None:
         _before_runs[_as_it_is(self._function).digests[_title(self._function)]] = self._digest

@@ -1,22 +1,23 @@
 """Running a sweep."""
 
 import contextlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from v2xstack.core.errors import SettingError, warn
 from v2xstack.core.files import PathLike
-from v2xstack.core.progress import progress_function
+from v2xstack.core.progress import Progress, progress_function
 from v2xstack.core.settings import convert
 from v2xstack.experiments.calls import Study, warn_of_idle_seed
+from v2xstack.experiments.forecast import Forecast
 from v2xstack.experiments.function_plan import SideEffects, function_plan
 from v2xstack.experiments.plan import Job, Plan, make_plan
 from v2xstack.experiments.relaying import Relay
 from v2xstack.experiments.store import Record, Store
 from v2xstack.experiments.sweep import Sweep
 from v2xstack.experiments.walker import excuse_runs
-from v2xstack.experiments.workers import outcomes
+from v2xstack.experiments.workers import Outcome, outcomes
 from v2xstack.simulation.scenario import Scenario
 
 
@@ -42,7 +43,7 @@ def run_sweep(
     With `out`, each run is stored as it ends, and only missing or failed runs are done. Runs use `jobs`
     processes (all cores by default), or `executor`: an Executor, a Dask client or a scheduler's address.
     A run that raises does not stop the others: it is warned of, and is in `Sweep.failures`.
-    `progress` gets (done, to do); True prints that. `force` replaces files in `out` that a sweep did not write.
+    `progress` gets (done, to do); True shows that. `force` replaces files in `out` that a sweep did not write.
     With `trace`, each run's decisions are written to `out`/traces/, under a name that ends in this one.
     """
     if jobs is not None and (jobs < 1 or executor is not None):
@@ -55,20 +56,16 @@ def run_sweep(
     plan, store = _plan(scenario, axes, trials, seed, trace), Store(out, force) if out is not None else None
     with store.locked() if store else contextlib.nullcontext():
         all_axes, records = store.adopt(plan, redo) if store else (plan.axes, dict[str, Record]())
-        missing = _missing(plan, records, store, trace, relay)
-        effects = (
-            SideEffects(scenario, axes, store) if store and missing and not isinstance(scenario, Scenario) else None
-        )
-        if show:
-            show(0, len(missing))
+        missing, effects = _missing(plan, records, store, trace, relay), None
         with contextlib.ExitStack() as afterwards:
-            afterwards.callback(effects.excuse if effects else lambda: None)
+            if store and missing and not isinstance(scenario, Scenario):
+                afterwards.callback((effects := SideEffects(scenario, missing, store)).excuse)
             afterwards.callback(excuse_runs, {module for job in missing for module in job.modules})
             finished = afterwards.enter_context(contextlib.closing(outcomes(missing, jobs, executor)))
-            for done, (job, outcome) in enumerate(finished, start=1):
+            for done, (job, outcome) in enumerate(_shown(finished, missing, show)):
                 if "misuse" in outcome:
                     raise SettingError(outcome["misuse"])
-                if effects and done == 1:  # in case the sweep is killed
+                if effects and not done:  # in case the sweep is killed
                     effects.excuse()
                 if store and job.trace and "trace" in outcome:
                     outcome["result"]["trace"] = store.write_trace(job.trace, outcome.pop("trace"))
@@ -76,8 +73,6 @@ def run_sweep(
                 if store:
                     store.write(job.name, records[job.name])
                 relay(outcome.get("warnings", ()))
-                if show:
-                    show(done, len(missing))
         sweep = Sweep(all_axes, records.values())
         if store:
             sweep.write_tables(store.folder, force=force)
@@ -97,12 +92,26 @@ def _plan(scenario: object, axes: Mapping[str, Any], trials: int, seed: int | No
     return function_plan(scenario, axes, trials, 1 if seed is None else convert("seed", seed, int))
 
 
+def _shown(
+    finished: Iterable[tuple[Job, Outcome]], jobs: list[Job], show: Callable[..., object] | None
+) -> Iterator[tuple[Job, Outcome]]:
+    """A run counts as done once the caller has dealt with it."""
+    forecast, show = Forecast(jobs), show or (lambda done, total: None)
+    if isinstance(show, Progress):
+        show.left_s = forecast.left_s
+    show(0, len(jobs))
+    for done, (job, outcome) in enumerate(finished, start=1):
+        forecast.add(job, outcome.pop("cost", None))
+        yield job, outcome
+        show(done, len(jobs))
+
+
 def _missing(
     plan: Plan, records: dict[str, Record], store: Store | None, trace: PathLike | None, relay: Relay
 ) -> list[Job]:
-    """Trial by trial: the time left is then estimated well, and a stopped sweep has whole pairs."""
+    """Trial by trial, so that a stopped sweep has whole pairs; and mixed, so that the first runs are a fair sample."""
     missing = []
-    for job in sorted(plan.jobs, key=lambda job: job.seed):
+    for job in sorted(plan.jobs, key=lambda job: (job.seed, job.name)):
         job = job._replace(trace=f"{job.name}-{Path(trace).name}") if trace else job
         record = records.get(job.name, {})
         if "result" not in record or (store and job.trace and (store.trace_of(record) or Path()).name != job.trace):

@@ -17,16 +17,20 @@ from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from v2xstack.core.compile_time import working_s
 from v2xstack.core.errors import V2xError
+from v2xstack.core.progress import as_inner_work
 from v2xstack.experiments import relaying
 from v2xstack.experiments.calls import Call, MisuseError
 from v2xstack.experiments.cluster import Watch, as_executor
 from v2xstack.experiments.fingerprints import framework_digest
+from v2xstack.experiments.forecast import Cost
 from v2xstack.experiments.plan import Job
 from v2xstack.metrics.result import Result
 from v2xstack.simulation.scenario import Scenario
 
-Outcome = dict[str, Any]  # has "result", or "error" and "traceback"; and "warnings", if there were any
+# Has "result" and "cost", or "error" and "traceback", or "misuse"; and "warnings", if there were any.
+Outcome = dict[str, Any]
 _BYTES_IN_FLIGHT = 2**28
 _PROGRAM = uuid.uuid4().hex
 
@@ -38,12 +42,15 @@ def run_here(task: Scenario | Call, trace: str | None) -> Outcome:
 
 
 def _run(task: Scenario | Call, trace: str | None) -> Outcome:
+    started_s = working_s()
     try:
-        return _call(task) if isinstance(task, Call) else _simulate(task, trace)
+        with as_inner_work():
+            outcome = _call(task) if isinstance(task, Call) else _simulate(task, trace)
     except MisuseError as error:
         return {"misuse": str(error)}
     except (Exception, SystemExit) as error:
         return _failed(error)
+    return outcome | {"cost": Cost(working_s() - started_s, f"{_PROGRAM} {os.getpid()} {threading.get_ident()}")}
 
 
 def _call(call: Call) -> Outcome:
