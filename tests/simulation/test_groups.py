@@ -147,9 +147,10 @@ def test_only_a_file_that_earlier_releases_cannot_read_has_the_new_version():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('share = "rest"', "share = 50", "line 14: groups.cars: share = 50.0: must be at most 1"),
+        ('share = "rest"', "share = 50", "line 14: groups.cars: share = 50: must be a number from 0 to 1"),
         ('share = "rest"', "shares = 0.5", "line 14: groups.cars: unknown setting 'shares'; did you mean 'share'"),
         ('share = "rest"', "", "line 13: groups.cars: a group needs exactly one of share"),
+        ("[watch.uplink]", "[groups.bare]\n[watch.uplink]", "line 25: groups.bare: a group needs exactly one of"),
         ('share = "rest"', "ids = [1]", "line 7: groups.trucks: ids = ...: 1 is in the group cars already"),
         ("ids = [0, 1]", 'share = "rest"', 'line 7: groups.trucks: share = "rest" is taken by the group cars'),
         ("ids = [0, 1]", "ids = [0.5]", "line 7: groups.trucks: ids = 0.5: must be a whole number"),

@@ -11,7 +11,7 @@ import attrs
 from v2xstack.core import specs
 from v2xstack.core.errors import SettingError, unknown_name, warn
 from v2xstack.core.events import NodeId
-from v2xstack.core.settings import convert, setting, split_items
+from v2xstack.core.settings import convert, split_items
 from v2xstack.core.specs import Spec
 from v2xstack.core.streams import stream_key
 from v2xstack.node.node import Node
@@ -27,11 +27,6 @@ _OF_NODES = ("power_dbm", "weight", "measured")
 _PLAIN_KEYS = ("share", "ids", *_OF_NODES)
 _KEYS = (*_PLAIN_KEYS, "roadside", *STACK_KINDS, "flows", "queues")
 _ROUNDING = 1e-9  # 0.7 + 0.2 + 0.1 is not 1
-
-
-@attrs.frozen
-class _Share:
-    share: float = setting(0.0, "Of the vehicles that no group names by id", minimum=0, maximum=1)
 
 
 class Group:
@@ -170,7 +165,12 @@ def _within(table: str, name: str) -> Iterator[None]:
 def _share(given: Any) -> float | str | None:
     if is_none(given):
         return None
-    return REST if isinstance(given, str) and given.strip().lower() == REST else _Share(given).share
+    if isinstance(given, str) and given.strip().lower() == REST:
+        return REST
+    with contextlib.suppress(SettingError):
+        if 0 <= (share := float(convert("share", given, float))) <= 1:
+            return share
+    raise SettingError(f'share = {given!r}: must be a number from 0 to 1, or "{REST}"')
 
 
 def _names(key: str, given: Any) -> list[str] | None:

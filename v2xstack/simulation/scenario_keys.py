@@ -81,7 +81,9 @@ def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         if isinstance(value, Mapping):
             found = flattened(value, f"{name}.")
             is_idle = not prefix and name.partition(".")[0] not in (*MODEL_BASES, *SECTIONS)
-            if not value and (is_idle or prefix.removesuffix(".") in NAMED_TABLES):
+            if not value and re.fullmatch(r"groups\.[^.]+", name):
+                found = {f"{name}.share": None}  # refused with the group's other settings
+            elif not value and (is_idle or prefix.removesuffix(".") in NAMED_TABLES):
                 warn(f"{name} is an empty table, and has no effect")
         else:
             found = {named.model if (named := model_key(name)) and not named.parameter else name: value}
