@@ -25,6 +25,7 @@ class Slow(RriPolicy):
 class Quick(RriPolicy):
     def select(self, obs): return 20
 CHOSEN = Slow
+@functools.cache
 def helper(x, offset=0): return GAIN * x + offset + len(TABLE[0])
 def making(extra):
     def study(seed, x):
@@ -169,6 +170,16 @@ def test_a_module_counts_whole_but_for_its_comments(tmp_path, monkeypatch):
     assert to_do(imported("# a comment\n" + SCRIPT)) == 0
     with pytest.raises(SettingError, match=CHANGED):
         sweep(imported(SCRIPT.replace("return 20", "return 30")))
+
+
+def test_a_scenario_counts_with_its_settings_and_not_with_what_its_runs_cache():
+    more = "BASE = Scenario({'duration_s': %s, 'mobility.length_m': 20})\n"
+    more += "def study(seed, x): return x and BASE.with_seed(seed).run()"
+    function = defined(more=more % 0.3)
+    axes = {"x": [function.__globals__["BASE"]]}
+    assert [to_do(function, axes), to_do(function, axes)] == [1, 0]
+    with pytest.raises(SettingError, match=CHANGED):
+        sweep(defined(more=more % 0.4), axes)
 
 
 def test_a_partial_counts_with_its_values():

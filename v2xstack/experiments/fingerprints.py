@@ -14,7 +14,7 @@ from v2xstack.core.digests import FRAMEWORK, digest, file_digest
 from v2xstack.core.errors import V2xError
 from v2xstack.experiments.data_files import path_digest
 from v2xstack.experiments.walker import TextFinder, Walker, locations
-from v2xstack.simulation.scenario import OWN_ATTRIBUTES, Scenario, models_of
+from v2xstack.simulation.scenario import Scenario, added_to, models_of
 
 
 class Fingerprint(NamedTuple):
@@ -30,7 +30,7 @@ def framework_digest() -> str:
 
 def fingerprint(scenario: Scenario) -> Fingerprint:
     files: dict[str, str] = {}
-    added = {name: value for name, value in vars(scenario).items() if name not in OWN_ATTRIBUTES}
+    added = added_to(scenario)
     sources: dict[str, Any] = {"the code of the scenario's class": type(scenario), "the state of the scenario": added}
     for model in models_of(scenario):
         if type(model).__module__.partition(".")[0] in FRAMEWORK:

@@ -1,5 +1,6 @@
-"""Pickling a scenario with the user's own code inside, for a worker that has neither files nor script."""
+"""Pickling a run with the user's own code inside, for a worker that has neither files nor script."""
 
+import functools
 import io
 import sys
 import types
@@ -9,6 +10,8 @@ from typing import Any
 import cloudpickle
 
 from v2xstack.core.workspaces import Workspace, workspace_of
+
+_CACHED: Any = type(functools.cache(print))  # pickle stores only its name
 
 
 def dumps(value: object, modules: Sequence[types.ModuleType]) -> bytes:
@@ -42,12 +45,21 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 state = {name: member for name, member in vars(value).items() if name not in left_out}
                 state |= {"__path__": list(value.__path__)} if "__path__" in state else {}
                 return _module, (value.__name__, workspace), state, None, None, _fill
+        if isinstance(value, _CACHED) and self._is_by_value(value.__module__):
+            return _cached, (value.__wrapped__, value.cache_parameters())
         reduced = super().reducer_override(value)
         is_sent = isinstance(value, types.FunctionType) and reduced is not NotImplemented
         if is_sent and (workspace := workspace_of(value.__globals__.get("__name__"))):
             make, arguments, state, _, _, set_state = reduced
             return _function, (make, arguments, workspace), (set_state, state, workspace), None, None, _complete
         return reduced
+
+    def _is_by_value(self, module: str) -> bool:
+        return module == "__main__" or sys.modules.get(module) in self._modules
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _module(name: str, workspace: Workspace | None) -> types.ModuleType:

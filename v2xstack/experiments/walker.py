@@ -14,12 +14,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 from v2xstack.core import registry
 from v2xstack.core.digests import bytes_digest, digest, file_digest, is_installed, is_ours_or_pythons
 from v2xstack.core.workspaces import Workspace, workspace_of
 from v2xstack.experiments.data_files import folder_digest
+from v2xstack.simulation.scenario import Scenario, added_to, models_of
 
 _WORKSPACE = re.compile(r"v2xstack_file_[0-9a-f]{16}")  # new in each process, and in names such as a logger's
 
@@ -107,6 +109,10 @@ class Walker:
             return [_Label(value.__qualname__), *in_module, *(_definition(value, False) if is_followed else ())]
         if isinstance(value, staticmethod | classmethod | property | types.MethodType):
             return [getattr(value, name, None) for name in ("__func__", "fget", "__self__")]
+        if isinstance(value, Scenario):
+            return [type(value), value.to_dict(), models_of(value), added_to(value)]
+        if type(value).__module__.startswith("v2xstack.") and attrs.has(type(value)):  # without what it has cached
+            return [type(value), attrs.asdict(value, recurse=False)]
         try:
             if hasattr(value, "py_func"):  # compiled by numba
                 return [value.py_func]

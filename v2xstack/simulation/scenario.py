@@ -28,7 +28,7 @@ from v2xstack.simulation.scenario_keys import flattened as flattened
 from v2xstack.simulation.scenario_keys import merged, preset_values, section
 from v2xstack.simulation.simulation import MAX_DURATION_S, Simulation, dismantle, last_fifth
 
-OWN_ATTRIBUTES = ("_changes", "_values", "_sections", "_models", "_outfit", "_groups", "_resolved")
+_OWN_ATTRIBUTES = ("_changes", "_values", "_sections", "_models", "_outfit", "_groups", "_resolved")
 _DEFAULT_DURATION_S = 25.0
 
 
@@ -199,6 +199,11 @@ class Scenario:
 def models_of(scenario: Scenario) -> list[specs.Model]:
     """The fleet's and the groups'."""
     return [model for model in scenario._models.values() if model is not None]
+
+
+def added_to(scenario: Scenario) -> dict[str, Any]:
+    """The attributes that a subclass or a script gave it."""
+    return {name: value for name, value in vars(scenario).items() if name not in _OWN_ATTRIBUTES}
 
 
 def _saved(model: specs.Model | None, also: Collection[str] = ()) -> dict[str, Any] | str | None:
