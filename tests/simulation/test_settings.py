@@ -180,7 +180,7 @@ def test_a_result_is_stored_even_if_stdout_is_closed(cli, tmp_path, monkeypatch)
     def closed(_result):
         raise OSError("stdout is closed")
 
-    monkeypatch.setattr("v2xstack.cli.run._print_result", closed)
+    monkeypatch.setattr("v2xstack.cli.run.print_result", closed)
     cli("run --out a", QUICK)
     assert Result.load(tmp_path / "a").duration_s == 0.6
 

@@ -16,7 +16,8 @@ from numba.core import caching, compiler, compiler_lock, serialize
 
 from v2xstack.core.compile_inputs import inputs_digest
 
-_LONGEST_WAIT_S = 180  # the other process may have been suspended
+_QUIET_WAIT_S = 90
+_LONGEST_WAIT_S = 600  # then it compiles for itself
 
 
 class CompileCache(caching.NullCache):  # type: ignore[misc]
@@ -36,12 +37,7 @@ class CompileCache(caching.NullCache):  # type: ignore[misc]
             if found := _load(name, signature, context):
                 return found
             _folder().mkdir(parents=True, exist_ok=True)
-            lock = filelock.FileLock(_folder() / f"{name}.lock")
-            try:
-                self._locks[-1].enter_context(lock.acquire(timeout=0))
-            except filelock.Timeout:
-                self._on_wait()
-                self._locks[-1].enter_context(lock.acquire(timeout=_LONGEST_WAIT_S))
+            self._locks[-1].enter_context(self._turn(filelock.FileLock(_folder() / f"{name}.lock")))
             return _load(name, signature, context)
         return None
 
@@ -53,6 +49,15 @@ class CompileCache(caching.NullCache):  # type: ignore[misc]
             _folder().mkdir(parents=True, exist_ok=True)
             entry.flush()
             entry.save(signature, (_checksum(code), code))
+
+    def _turn(self, lock: filelock.BaseFileLock) -> Any:
+        with contextlib.suppress(filelock.Timeout):
+            return lock.acquire(timeout=0)
+        self._on_wait()
+        with contextlib.suppress(filelock.Timeout):
+            return lock.acquire(timeout=_QUIET_WAIT_S)
+        print("v2xstack: still waiting for another process that is compiling; is it suspended?", file=sys.stderr)
+        return lock.acquire(timeout=_LONGEST_WAIT_S)
 
     def _compile_in_turn(self, signature: Any) -> Any:
         with compiler_lock.global_compiler_lock:
