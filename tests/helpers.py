@@ -21,6 +21,8 @@ from v2xstack import (
 )
 
 ROOT = Path(__file__).parents[1]
+# Scripts that run in a shrunken sweep, in tests/reports/test_figures.py.
+STUDIES = ("platoon_age.py", "fleet_share.py", "age_ccdf.py", "warning_delay.py")
 SHARED = ROOT.parent / "shared"
 AT_ONCE = MacSettings(listen_ms=0, stagger_ms=0)
 

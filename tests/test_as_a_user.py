@@ -13,7 +13,7 @@ import time
 import venv
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, STUDIES
 
 from v2xstack.core import compile_cache
 
@@ -82,7 +82,7 @@ def test_a_wheel_and_a_new_plugin_install_and_run(tmp_path):
     assert not list(tmp_path.glob("env/**/*.nbi"))
 
 
-@pytest.mark.parametrize("script", sorted(path.name for path in (ROOT / "scenarios").glob("*.py")))
+@pytest.mark.parametrize("script", sorted({path.name for path in (ROOT / "scenarios").glob("*.py")} - {*STUDIES}))
 def test_every_scenario_script_runs(script, tmp_path):
     path = ROOT / "scenarios" / script
     done = run(sys.executable, path, *["--quick"] * ('"--quick"' in path.read_text()), cwd=tmp_path)

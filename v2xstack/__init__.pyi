@@ -4,6 +4,7 @@ from .core.compiling import compiled
 from .core.errors import InputFileError, PluginError, SettingError, V2xError, V2xWarning
 from .core.files import open_text
 from .core.settings import setting, warn_if_set
+from .experiments.distributions import PooledDistribution
 from .experiments.running import run_sweep
 from .experiments.statistics import Estimate
 from .experiments.sweep import Comparison, Sweep
@@ -66,6 +67,7 @@ __all__ = [
     "Phy",
     "PhySettings",
     "PluginError",
+    "PooledDistribution",
     "Port",
     "Positions",
     "Queue",

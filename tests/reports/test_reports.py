@@ -7,6 +7,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from helpers import ROOT
 
 from v2xstack import Estimate, Scenario, SettingError, Sweep, run_sweep, write_report
 from v2xstack.figures.charts import styles
@@ -30,7 +31,9 @@ def test_the_page_is_self_contained_and_users_text_stays_text(folder):
     page = (folder / "report.html").read_text()
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"#][^"]*)', page)} == {"data:"}
     assert "&lt;img srcx" in page
-    assert page.count("<img") == len(list(folder.glob("figures/*.png"))) == len(list(folder.glob("figures/*.pdf"))) == 9
+    assert (
+        page.count("<img") == len(list(folder.glob("figures/*.png"))) == len(list(folder.glob("figures/*.pdf"))) == 13
+    )
 
 
 @pytest.mark.slow
@@ -51,7 +54,9 @@ def test_the_page_renders_in_chromium(folder, tmp_path):
         "--dump-dom",
         (tmp_path / "page.html").as_uri(),
     ]
-    assert "<title>9</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    assert (
+        "<title>13</title>" in subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    )
 
 
 def test_a_sweeps_figure_shows_its_means_and_intervals(folder):
@@ -166,3 +171,33 @@ def test_reproduce_writes_the_whole_report(cli, tmp_path, monkeypatch):
     assert (outcome.code, len(Sweep.load(tmp_path / "p").rows())) == (0, 40)
     assert all(title in page for title in ("The paper&#x27;s claims", "Table I", "Yardsticks", "rri_histogram"))
     assert len((tmp_path / "p/claims.csv").read_text().splitlines()) == 21
+
+
+def stored(folder, names, runs):
+    """A sweep folder of a function that returns numbers."""
+
+    def study(seed, **point):
+        return runs(seed, *(point[name] for name in names))
+
+    run_sweep(study, names, trials=2, jobs=1, out=folder)
+    return write_report(folder).read_text()
+
+
+def test_categories_get_one_comparison_and_lacking_values_are_listed(tmp_path):
+    def numbers(seed, scheme):
+        return {"<i>$x$": seed + len(scheme), "rare": seed if seed == 1 else None}
+
+    page = stored(tmp_path, {"scheme": ["a", HOSTILE]}, numbers)
+    assert (page.count("<img"), "<i>" in page, "Values that some trials lack" in page) == (1, False, True)
+    assert "2.50 ± 6.35" in page
+    assert r"\textless{}i\textgreater{}\$x\$" in (tmp_path / "summary.tex").read_text()
+
+
+def test_own_metrics_get_curves_under_safe_and_distinct_names(tmp_path):
+    stored(tmp_path, {"n": [1, 2]}, lambda seed, n: {"a/b": seed * n, "A b": seed})
+    assert sorted(path.name for path in tmp_path.glob("figures/*.pdf")) == ["a-b.pdf", "a-b_.pdf"]
+
+
+def test_the_report_of_an_earlier_releases_sweep_says_what_it_lacks(tmp_path):
+    page = write_report(shutil.copytree(ROOT / "tests/released/0.1.0/sweep", tmp_path / "old")).read_text()
+    assert ("as an earlier release stored it" in page, "pdr_by_distance" in page, "aoi_ccdf" in page) == (1, 1, 0)

@@ -68,7 +68,12 @@ class PaperFigure(Figure):
 
 
 def grid_of(
-    count: int, *, share_y: bool = True, ax: Axes | Sequence[Axes] | None = None, width_in: float | None = None
+    count: int,
+    *,
+    share_y: bool = True,
+    ax: Axes | Sequence[Axes] | None = None,
+    width_in: float | None = None,
+    panel_height_in: float | None = None,
 ) -> tuple[Figure, list[Axes]]:
     """Panels to draw in: those given as `ax`, or new ones. One panel is a column wide, and several a page."""
     if ax is not None:
@@ -79,7 +84,7 @@ def grid_of(
         raise SettingError(f"width_in = {width_in!r}: must be from 1.5 to 50 inches")
     columns = max(1, min(count, 2 if count == 4 else 3, int(width_in / _LEAST_PANEL_IN)))
     rows = math.ceil(count / columns)
-    height_in = rows * (0.55 * width_in / columns + 0.5)
+    height_in = rows * (panel_height_in or 0.5 * width_in / columns + 0.7)
     figure = PaperFigure(figsize=(width_in, height_in), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, sharey=share_y).flat)
     for spare in axes[count:]:
@@ -126,10 +131,15 @@ def save(figure: Figure, path: PathLike | None) -> Figure:
     return figure
 
 
-def _given(count: int, ax: Any, width_in: float | None) -> tuple[Figure, list[Axes]]:
+def given_axes(ax: Any) -> list[Axes]:
     given = list(ax.flat if hasattr(ax, "flat") else ax if isinstance(ax, list | tuple) else [ax])
     if not all(isinstance(each, Axes) for each in given):
         raise SettingError(f"ax = {ax!r}: must be a matplotlib Axes, or a list of them")
+    return given
+
+
+def _given(count: int, ax: Any, width_in: float | None) -> tuple[Figure, list[Axes]]:
+    given = given_axes(ax)
     if len(given) != count:
         raise SettingError(f"this figure has {count} panel{'s' * (count > 1)}, and ax has {len(given)}")
     if width_in is not None:

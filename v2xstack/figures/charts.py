@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
-from matplotlib import ticker
+from matplotlib import colormaps, colors, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -19,6 +19,7 @@ from v2xstack.figures.canvas import grid_of as grid_of
 from v2xstack.figures.canvas import present as present
 from v2xstack.figures.canvas import save as save
 from v2xstack.figures.canvas import tidy as tidy
+from v2xstack.figures.labels import LABELS as LABELS
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#E69F00", "#56B4E9", "#999999", "#009E73", "#0072B2", "#D55E00", "#CC79A7", "#000000")
@@ -30,29 +31,9 @@ _LOG_X_RATIO = 30
 _LEAST_CCDF = 1e-5
 _CHARACTERS_PER_IN = 15
 _HANDLE_CHARACTERS = 7
-
-LABELS = {
-    "aoi_ms": "Age of information (ms)",
-    "peak_aoi_ms": "Peak age of information (ms)",
-    "aoi_p95_ms": "95th percentile age (ms)",
-    "aoi_p99_ms": "99th percentile age (ms)",
-    "tracking_error_m": "Tracking error (m)",
-    "pdr": "Packet delivery ratio",
-    "mean_rri_ms": "Mean RRI (ms)",
-    "cbr": "Channel busy ratio",
-    "latency_ms": "Latency (ms)",
-    "inter_reception_ms": "Inter-reception time (ms)",
-    "pdr90_range_m": "Range at a PDR of 0.9 (m)",
-    "energy_mj": "Energy (mJ)",
-    "ecdf": "ECDF",
-    "ccdf": "CCDF",
-    "density_per_km": "Density (veh/km)",
-    "time_s": "Time (s)",
-    "distance_m": "Distance (m)",
-    "rri_ms": "RRI (ms)",
-    "share": "Share of vehicle time",
-}
-
+_ROW_CHARACTERS = 24
+_MOST_MARKERS = 12
+_Y_LABEL_CHARACTERS = 32
 
 Kind = Literal["points", "curves", "steps", "bars"]
 
@@ -91,6 +72,12 @@ def styles(schemes: Sequence[tuple[str, str]]) -> dict[tuple[str, str], Style]:
     return {scheme: style(*scheme) for scheme in schemes}
 
 
+def graded_styles(count: int) -> list[Style]:
+    """For the rising values of a number: from dark to light."""
+    shades = colormaps["viridis"](np.linspace(0, 0.85, count))
+    return [Style(colors.to_hex(shade), _MARKERS[index % len(_MARKERS)]) for index, shade in enumerate(shades)]
+
+
 def as_text(label: object) -> str:
     """Users' text, so that matplotlib neither typesets nor hides it."""
     return printable(label, "\n").replace("$", r"\$").replace("_", "\u200b_", 1 if str(label).startswith("_") else 0)
@@ -114,7 +101,7 @@ def chart(
     figure, all_axes = grid_of(len(panels), ax=ax, width_in=width_in)
     every = [series for lines in panels.values() for series in lines]
     for axes, (title, lines) in zip(all_axes, panels.items(), strict=True):
-        for place, series in enumerate(lines):
+        for place, series in enumerate(_in_free_colours(axes, lines)):
             if kind == "bars":
                 _draw_bars(axes, series, place, len(lines))
             else:
@@ -123,17 +110,53 @@ def chart(
             axes.set_title(as_text(title), fontsize=axes.xaxis.label.get_fontsize())
         axes.set_xlabel(as_text(LABELS.get(x_name, x_name) if x_label is None else x_label))
         if ax is not None or axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            axes.set_ylabel(as_text(LABELS.get(y_name, y_name) if y_label is None else y_label))
-        if kind in ("points", "steps") and _spans_decades([x for series in every for x in series.x]):
+            axes.set_ylabel(
+                wrapped(as_text(LABELS.get(y_name, y_name) if y_label is None else y_label), _Y_LABEL_CHARACTERS)
+            )
+        if (kind == "points" or y_name in ("ecdf", "ccdf")) and _spans_decades(
+            [x for series in every for x in series.x]
+        ):
             axes.set_xscale("log")
             _plain_log_ticks(axes.xaxis)
     for axes in all_axes:
-        _scale(axes, y_name, [value for series in every for value in series.y if value is not None])
-    if ax is None:
+        _scale(axes, y_name, every)
+    _legend(figure, all_axes, is_ours=ax is None)
+    return figure
+
+
+def comparison_chart(
+    panels: Sequence[tuple[str, Sequence[Series]]],
+    *,
+    ax: Axes | Sequence[Axes] | None = None,
+    width_in: float | None = None,
+    row_label: str = "",
+) -> Figure:
+    """A row for each name in the series' `x`, and a panel for each quantity: dots with their intervals."""
+    names = list(dict.fromkeys(name for _, lines in panels for series in lines for name in series.x))
+    labels = [wrapped(as_text(name), _ROW_CHARACTERS) for name in names]
+    row_in = max(0.12 * max(len(lines) for _, lines in panels), 0.14 * max(x.count("\n") + 1 for x in labels)) + 0.08
+    figure, all_axes = grid_of(len(panels), ax=ax, width_in=width_in, panel_height_in=0.6 + row_in * len(names))
+    for axes, (quantity, lines) in zip(all_axes, panels, strict=True):
+        for place, series in enumerate(lines):
+            rows = np.array([names.index(name) for name in series.x]) + 0.7 * ((place + 0.5) / len(lines) - 0.5)
+            values, margins = np.array(series.y, float), np.array(series.margin, float)
+            look: dict[str, Any] = {"color": series.style.colour, "linestyle": ""}
+            axes.plot(values, rows, marker=series.style.marker, markersize=4, label=as_text(series.label), **look)
+            axes.errorbar(values, rows, xerr=margins, capsize=2, elinewidth=0.8, capthick=0.8, **look)
+        axes.set_yticks(range(len(names)), labels)
+        axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=wrapped(as_text(quantity), 32 if len(panels) > 1 else 40))
+        axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+    all_axes[0].set_ylabel(as_text(row_label))
+    _legend(figure, all_axes, is_ours=ax is None)
+    return figure
+
+
+def _legend(figure: Figure, all_axes: Sequence[Axes], *, is_ours: bool) -> None:
+    """The layout of the user's figure is the user's, so there the legend takes the emptiest corner."""
+    if is_ours:
         add_legend(figure, all_axes)
     elif len(all_axes[0].get_legend_handles_labels()[1]) > 1:
         all_axes[0].legend(frameon=False, fontsize="small")
-    return figure
 
 
 def add_legend(figure: Figure, all_axes: Sequence[Axes]) -> None:
@@ -155,7 +178,16 @@ def add_legend(figure: Figure, all_axes: Sequence[Axes]) -> None:
 
 def wrapped(text: str, width: int) -> str:
     """Text from `as_text` in lines of a width. No line ends between a dollar sign and its backslash."""
-    return textwrap.fill(text.replace(r"\$", "$"), width).replace("$", r"\$")
+    lines = text.replace(r"\$", "$").split("\n")
+    return "\n".join(textwrap.fill(line, width, break_on_hyphens=False) for line in lines).replace("$", r"\$")
+
+
+def _in_free_colours(axes: Axes, lines: Sequence[Series]) -> list[Series]:
+    """A colour that an earlier plot has used in these axes is changed, while there are others."""
+    used, wanted = {str(line.get_color()) for line in axes.lines}, dict.fromkeys(each.style.colour for each in lines)
+    free = (colour for colour in COLOURS if colour not in used and colour not in wanted)
+    changed = {colour: next(free, colour) if colour in used else colour for colour in wanted}
+    return [each._replace(style=each.style._replace(colour=changed[each.style.colour])) for each in lines]
 
 
 def _draw(axes: Axes, series: Series, kind: Kind) -> None:
@@ -171,8 +203,14 @@ def _draw(axes: Axes, series: Series, kind: Kind) -> None:
             axes.errorbar(x, y, margin, fmt="none", ecolor=style.colour, capsize=2, elinewidth=0.8, capthick=0.8)
     else:
         is_stepped = kind == "steps"
-        every = max(1, int(np.isfinite(y).sum()) // 8)
-        axes.plot(x, y, markevery=every, markersize=3, drawstyle="steps-post" if is_stepped else "default", **line)
+        axes.plot(
+            x,
+            y,
+            markevery=0.15 if y.size > _MOST_MARKERS else None,
+            markersize=3,
+            drawstyle="steps-post" if is_stepped else "default",
+            **line,
+        )
         band: dict[str, Any] = {"color": style.colour, "alpha": 0.2, "linewidth": 0}
         axes.fill_between(x, y - margin, y + margin, step="post" if is_stepped else None, **band)
     if is_named:
@@ -198,14 +236,15 @@ def _spans_decades(values: Sequence[Any]) -> bool:
     return bool(high >= low * _LOG_X_RATIO and is_crowded)
 
 
-def _scale(axes: Axes, y_name: str, values: Sequence[float]) -> None:
+def _scale(axes: Axes, y_name: str, every: Sequence[Series]) -> None:
     """An `ax` may hold earlier lines, so the limits follow all that it shows."""
+    values = [value for series in every for value in series.y if value is not None]
     if y_name in ("pdr", "cbr", "ecdf"):
         axes.set_ylim(0, 1.02)
     elif y_name == "ccdf":
+        earlier = axes.get_ylim()[0] if axes.get_yscale() == "log" else 1
         axes.set_yscale("log")
-        shown = [value for line in axes.lines for value in np.ravel(line.get_ydata())]
-        axes.set_ylim(max(min((value for value in (*values, *shown) if value > 0), default=0.1) / 2, _LEAST_CCDF), 1.3)
+        axes.set_ylim(min(earlier, max(_least_certain(every) / 3, _LEAST_CCDF)), 1.3)
     elif y_name not in ("share", "gain") and values and 0 < min(values) * _LOG_Y_RATIO < max(values):
         axes.set_yscale("log")
         axes.autoscale(axis="y")
@@ -215,6 +254,16 @@ def _scale(axes: Axes, y_name: str, values: Sequence[float]) -> None:
         axes.autoscale(axis="y")
         if y_name != "gain" and min(values, default=0) >= 0 and not _has_negative_line(axes):
             axes.set_ylim(bottom=0, auto=None)
+
+
+def _least_certain(every: Sequence[Series]) -> float:
+    """The least share that its interval sets apart from 0. Further down, a log scale shows only bands."""
+    pairs = [
+        pair
+        for series in every
+        for pair in zip(series.y, itertools.repeat(0) if series.margin is None else series.margin, strict=False)
+    ]
+    return float(min([0.03, *(value for value, margin in pairs if value and value > (margin or 0))]))
 
 
 def _has_negative_line(axes: Axes) -> bool:
