@@ -99,7 +99,7 @@ def test_a_second_plot_into_an_ax_keeps_the_first_in_view(sweep):
     assert sweep.where(scheme="old").plot("score", ax=ax) is ax
     sweep_of(["load"], {1: [{"y": -5000}], 2: [{"y": 5000}]}).plot("y", ax=ax)
     sweep.plot(ax=ax)
-    assert len(drawn(ax)) == len({line.get_color() for line in ax.lines}) == 4
+    assert len(drawn(ax)) == len({line.get_color() for line in ax.lines if line.get_marker() != "_"}) == 4
     assert ax.get_ylim()[0] < -5000 < 5000 < ax.get_ylim()[1]
 
 
@@ -109,6 +109,12 @@ def test_a_ccdf_has_the_pooled_shares_and_their_band():
     assert (axes.lines[0].get_ydata().tolist(), axes.get_yscale()) == ([1, 0.5, 0], "log")
     assert axes.collections[0].get_paths()[0].vertices[:, 1].max() == pytest.approx(0.5 + 0.25 * T[1], rel=1e-4)
     assert sweep.plot_distribution("latency_ms", kind="ecdf").axes[0].lines[0].get_ydata().tolist() == [0, 0.5, 1]
+
+
+@pytest.mark.parametrize(("longest_ms", "scale"), [(9, "linear"), (900, "log")])
+def test_a_long_tail_has_a_log_axis(longest_ms, scale):
+    sweep = sweep_of([], {(): [simulated([2, 2, 2, longest_ms])]})
+    assert sweep.plot_distribution("latency_ms").axes[0].get_xscale() == scale
 
 
 def test_files_are_a_column_wide_with_truetype_fonts_and_a_legend_beside_the_data(sweep, tmp_path):

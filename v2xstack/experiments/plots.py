@@ -176,7 +176,9 @@ def _lines(values: Sequence[Value], axes: Sequence[str], place: Callable[[Point]
 
 def _rows(layout: Layout, values: Sequence[Value], row_axes: Sequence[str], line_axes: Sequence[str]) -> list[Series]:
     named = row_axes or [axis for axis in layout.axes if axis == "rri"]
-    return _panels(layout, _lines(values, line_axes, lambda point: layout.point_label(point, named)), line_axes)[""]
+    lines = _lines(values, line_axes, lambda point: layout.point_label(point, named))
+    rows = _panels(layout, lines, line_axes)[""]
+    return rows if len(rows) > 1 else [rows[0]._replace(label="", style=Style())]
 
 
 def _curve_panels(
@@ -225,7 +227,7 @@ def _panels(
         return first, repr(rest)
 
     schemes = list(dict.fromkeys(map(scheme, lines)))
-    style_of: Mapping[tuple[str, str], Style] = styles(schemes)
+    style_of: Mapping[tuple[str, str], Style] = styles(schemes) if others or len(metrics) > 1 else {schemes[0]: Style()}
     if len(others) == len(metrics) == 1 and len(schemes) > 2 and are_numbers(layout.axes[others[0]]):
         style_of = dict(zip(sorted(schemes, key=lambda each: float(each[0])), graded_styles(len(schemes)), strict=True))
     order = layout.axes[panel_axis].index if panel_axis else None

@@ -20,7 +20,7 @@ COLUMN_IN = 3.5
 PAGE_IN = 7.16
 TYPE_PT = 8
 _LEAST_PANEL_IN = 2.2
-_FILE_DPI = 250
+_FILE_DPI = 200
 _SCREEN_DPI = 140
 # Publishers refuse matplotlib's default Type 3 fonts. The salt makes an SVG's ids repeatable.
 _FILE_SETTINGS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.hashsalt": "v2xstack"}

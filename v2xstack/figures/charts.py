@@ -100,6 +100,10 @@ def chart(
     """
     figure, all_axes = grid_of(len(panels), ax=ax, width_in=width_in)
     every = [series for lines in panels.values() for series in lines]
+    if y_name in ("ecdf", "ccdf"):
+        is_log_x = _has_long_tail(every, y_name)
+    else:
+        is_log_x = kind == "points" and _spans_decades([x for series in every for x in series.x])
     for axes, (title, lines) in zip(all_axes, panels.items(), strict=True):
         for place, series in enumerate(_in_free_colours(axes, lines)):
             if kind == "bars":
@@ -113,9 +117,7 @@ def chart(
             axes.set_ylabel(
                 wrapped(as_text(LABELS.get(y_name, y_name) if y_label is None else y_label), _Y_LABEL_CHARACTERS)
             )
-        if (kind == "points" or y_name in ("ecdf", "ccdf")) and _spans_decades(
-            [x for series in every for x in series.x]
-        ):
+        if is_log_x:
             axes.set_xscale("log")
             _plain_log_ticks(axes.xaxis)
     for axes in all_axes:
@@ -155,7 +157,7 @@ def _legend(figure: Figure, all_axes: Sequence[Axes], *, is_ours: bool) -> None:
     """The layout of the user's figure is the user's, so there the legend takes the emptiest corner."""
     if is_ours:
         add_legend(figure, all_axes)
-    elif len(all_axes[0].get_legend_handles_labels()[1]) > 1:
+    elif all_axes[0].get_legend_handles_labels()[1]:
         all_axes[0].legend(frameon=False, fontsize="small")
 
 
@@ -164,7 +166,7 @@ def add_legend(figure: Figure, all_axes: Sequence[Axes]) -> None:
     entries = {
         label: handle for axes in all_axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    if len(entries) > 1:
+    if entries:
         width = int(figure.get_figwidth() * _CHARACTERS_PER_IN)
         labels = [wrapped(label, width - _HANDLE_CHARACTERS) for label in entries]
         columns = max(1, width // (max(map(len, labels)) + _HANDLE_CHARACTERS))
@@ -206,7 +208,7 @@ def _draw(axes: Axes, series: Series, kind: Kind) -> None:
         axes.plot(
             x,
             y,
-            markevery=0.15 if y.size > _MOST_MARKERS else None,
+            markevery=0.15 if np.isfinite(y).sum() > _MOST_MARKERS else None,
             markersize=3,
             drawstyle="steps-post" if is_stepped else "default",
             **line,
@@ -236,6 +238,13 @@ def _spans_decades(values: Sequence[Any]) -> bool:
     return bool(high >= low * _LOG_X_RATIO and is_crowded)
 
 
+def _has_long_tail(every: Sequence[Series], y_name: str) -> bool:
+    """Whether a distribution reaches so far beyond its median that a linear scale would hide its body."""
+    points = [(x, y) for series in every for x, y in zip(series.x, series.y, strict=True) if y is not None]
+    upper_half = [x for x, y in points if (y >= 0.5) == (y_name == "ecdf")]
+    return bool(upper_half and min(x for x, _ in points) > 0 and max(upper_half) > _LOG_X_RATIO * min(upper_half))
+
+
 def _scale(axes: Axes, y_name: str, every: Sequence[Series]) -> None:
     """An `ax` may hold earlier lines, so the limits follow all that it shows."""
     values = [value for series in every for value in series.y if value is not None]
@@ -244,6 +253,7 @@ def _scale(axes: Axes, y_name: str, every: Sequence[Series]) -> None:
     elif y_name == "ccdf":
         earlier = axes.get_ylim()[0] if axes.get_yscale() == "log" else 1
         axes.set_yscale("log")
+        axes.yaxis.set_minor_locator(ticker.NullLocator())
         axes.set_ylim(min(earlier, max(_least_certain(every) / 3, _LEAST_CCDF)), 1.3)
     elif y_name not in ("share", "gain") and values and 0 < min(values) * _LOG_Y_RATIO < max(values):
         axes.set_yscale("log")
@@ -274,4 +284,4 @@ def _plain_log_ticks(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(ticker.NullFormatter())
+    axis.set_minor_locator(ticker.NullLocator())

@@ -10,8 +10,8 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 1080px; 
 h2 { margin-top: 2em; border-bottom: 1px solid #ddd }
 nav a { margin-right: 1em }
 .figures { display: flex; flex-wrap: wrap; gap: 1.5em }
-figure { margin: 0; flex: 1 1 440px } figure.wide { flex-basis: 100% }
-img { max-width: 100% } figure.wide img { width: 860px }
+figure { margin: 0; flex: 0 1 344px; min-width: 0 } figure.wide { flex-basis: 100% }
+img { width: 100% } figure.wide img { max-width: 820px; display: block }
 figcaption { color: #555; font-size: 13px }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
