@@ -45,6 +45,14 @@ def test_a_gain_is_paired_and_is_a_reduction_of_an_age_and_an_increase_of_the_re
     assert axes.get_ylim()[0] < -100
 
 
+def test_what_only_follows_a_preset_is_no_axis_of_a_figure():
+    runs = {("fixed", 120, "paper"): [{"aoi_ms": 200}], ("fresh-rri", 72.5, "other"): [{"aoi_ms": 50}]}
+    sweep = sweep_of(["rri", "density_per_km", "preset"], runs)
+    assert (sweep.x_axis, sweep.where(preset="other").x_axis, len(sweep.comparisons())) == (None, None, 1)
+    assert sweep.estimate("aoi_ms", {"preset": "other"}).value == 50
+    assert drawn(sweep.plot_gain("aoi_ms", {"preset": "paper"}).axes[0]) == [[[75, 0]]]
+
+
 def test_categories_are_rows_with_intervals(sweep):
     axes = sweep.where(load=1).plot(labels={HOSTILE: "new"}).axes[0]
     assert (drawn(axes), [text.get_text() for text in axes.get_yticklabels()]) == (

@@ -56,7 +56,7 @@ def sweep(
     from v2xstack.core.paths import split_at
     from v2xstack.core.settings import split_items
     from v2xstack.experiments.running import run_sweep
-    from v2xstack.reports.tables import UNSETTLED, summary_table
+    from v2xstack.reports.tables import UNSETTLED, own_table, summary_table
     from v2xstack.simulation.scenario_keys import model_key, names_model
 
     axes: dict[str, list[Any]] = {
@@ -103,6 +103,8 @@ def sweep(
         print_json(found | {"notes": list(done.notes)})
     else:
         _print(summary_table(done))
+        if (own := own_table(done)).rows:
+            _print(own)
         print(f"\nStored in {out}. For figures: {shell_command('v2xstack', 'report', out)}")
     if unsettled := done.unsettled:
         runs = sum(len(point["seeds"]) for point in unsettled)

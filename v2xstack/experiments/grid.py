@@ -1,6 +1,7 @@
 """A sweep's axes, and the point that a user means."""
 
 import contextlib
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ from v2xstack.simulation.scenario import MODEL_BASES
 
 Point = Mapping[str, Any]
 Key = tuple[Any, ...]
+_LEADERS = {DENSITY: ("preset", "mobility"), "rri": ("preset",)}
 
 
 class Grid:
@@ -22,9 +24,26 @@ class Grid:
         self.axes = {name: sorted(values) if are_numbers(values) else list(values) for name, values in axes.items()}
         self._records = records
 
+    @functools.cached_property
+    def followers(self) -> list[str]:
+        """Axes that vary only because a preset or a mobility model brings its own value."""
+
+        def count(names: Sequence[str]) -> int:
+            return len({tuple(record["point"][name] for name in names) for record in self._records})
+
+        leaders = {axis: [name for name in names if name in self.axes] for axis, names in _LEADERS.items()}
+        return [
+            axis
+            for axis, names in leaders.items()
+            if 1 < len(self.axes.get(axis, ())) == count([axis]) and count([*names, axis]) == count(names)
+        ]
+
     def key(self, point: Any) -> Key:
-        """Its value on each axis. An axis with one value may be left out."""
+        """Its value on each axis. An axis with one value may be left out, and so may a follower."""
         given = self.resolved(point)
+        if missing := [axis for axis in self.followers if axis not in given]:
+            match = next((run["point"] for run in self._records if run["point"].items() >= given.items()), {})
+            given |= {axis: match[axis] for axis in missing if match}
         for name, values in self.axes.items():
             if name not in given and len(values) > 1:
                 raise SettingError(f"the point {given} needs {name} to be one of {values}")

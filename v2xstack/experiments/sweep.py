@@ -115,9 +115,7 @@ class Sweep:
     def x_axis(self) -> str | None:
         """What figures run along: the density if it varies, or else the first numeric axis that does."""
         varied = [name for name, values in self.axes.items() if len(values) > 1 and are_numbers(values)]
-        pairs = {(point["mobility"], point.get(DENSITY)) for point in self.points() if "mobility" in point}
-        if "mobility" in self.axes and len(pairs) == len(self.axes["mobility"]):
-            varied = [name for name in varied if name != DENSITY]  # it only follows the mobility model
+        varied = [name for name in varied if name not in self._grid.followers]
         return DENSITY if DENSITY in varied else next(iter(varied), None)
 
     def scheme_axes(self) -> list[str]:
@@ -139,7 +137,10 @@ class Sweep:
         for name, wanted in (dict(values or {}) | more).items():
             axis, listed = self._grid.axis(name), wanted if isinstance(wanted, list) and wanted else [wanted]
             axes[axis] = list(dict.fromkeys(self._grid.resolved({axis: value})[axis] for value in listed))
-        return Sweep(axes, (r for r in self._records if all(r["point"][name] in axes[name] for name in axes)))
+        kept = [run for run in self._records if all(run["point"][name] in axes[name] for name in axes)]
+        for axis in self._grid.followers if kept else ():
+            axes[axis] = list(dict.fromkeys(run["point"][axis] for run in kept))
+        return Sweep(axes, kept)
 
     def results(self, point: Point) -> list[Row]:
         """A point's runs by seed, each as `Result.to_record` gives it, or as the function's dict."""
@@ -295,8 +296,9 @@ class Sweep:
         metrics, (layout, look) = self.catalogue.checked(metric), self._laid_out(options)
         base, values = self._grid.resolved(baseline), []
         for (point, ours), name in itertools.product(layout.trials, metrics):
-            if (against := {**point, **base}) != point or layout.x_axis in base:
-                difference, change = ours.compare(name, theirs := self._at(against))
+            against = {axis: point[axis] for axis in layout.axes} | base
+            if (theirs := self._at(against)) is not ours or layout.x_axis in base:
+                difference, change = ours.compare(name, theirs)
                 self._checked(difference, ours.pairs_with(theirs), name, point, against)
                 values.append(plots.Value(point, name, change))
         return plots.present(plots.gain_figure(layout, metrics, values, base, look), path, force=force, ax=look.ax)
@@ -340,7 +342,11 @@ class Sweep:
             raise SettingError(f"labels = {labels!r}: must be a dict, such as {{'fixed:100': 'Baseline'}}")
         trials = [(self._grid.point(key), trials) for key, trials in self._trials.items()]
         texts = {name: str(text) for name, text in (labels or {}).items()}
-        return Layout(self.axes, self.x_axis if x is None else self._grid.axis(x), trials, texts)
+        x_axis = self.x_axis if x is None else self._grid.axis(x)
+        axes = {
+            name: values for name, values in self.axes.items() if name == x_axis or name not in self._grid.followers
+        }
+        return Layout(axes, x_axis, trials, texts)
 
     def write_tables(self, folder: PathLike, *, force: bool = False) -> None:
         files, quiet = OwnFiles(folder, force), self.quietly()
