@@ -206,10 +206,10 @@ def test_the_tutorial_runs_in_a_kernel_and_shows_each_figure_once(tmp_path, monk
     assert [cell.outputs for cell in cells] == [[]] * len(cells)
     nbclient.execute(notebook, cwd=tmp_path)
 
-    def shown(kind):
-        return [sum(kind in output.get("data", ()) for output in cell.outputs) for cell in cells]
+    def shown(mark):
+        return [sum(mark in str(output.get("data")) for output in cell.outputs) for cell in cells]
 
     assert shown("image/png") == [0, 0, 1, 0, 0, 1, 1, 0, 2]
-    assert shown("text/html") == [0, 1, 0, 1, 1, 0, 0, 0, 0]
+    assert shown("<table") == [0, 1, 0, 1, 1, 0, 0, 0, 0]
     assert "Warning" not in str([output.get("text") for cell in cells for output in cell.outputs])
     assert (tmp_path / "out/crowd.pdf").exists()

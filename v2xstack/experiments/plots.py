@@ -61,9 +61,9 @@ def gain_figure(
         return change._replace(estimate=Estimate(percent, margin and 100 * margin, trials))
 
     costs = list(map(is_cost, metrics))
-    direction = "Reduction in" if all(costs) else "Gain in" if any(costs) else "Increase in"
-    name = re.sub(r" \(\w+\)$", "", _quantity(layout, metrics, is_short=True)) or "each"
-    quantity = f"{direction} {name} (%)\nagainst {layout.point_label(baseline, list(baseline))}"
+    direction = "Reduction" if all(costs) else "Gain" if any(costs) else "Increase"
+    name = re.sub(r" \(\w+\)$", "", _quantity(layout, metrics, is_short=True))
+    quantity = f"{direction}{f' in {name}' if name else ''} (%)\nagainst {layout.point_label(baseline, list(baseline))}"
     figure = _value_figure(layout, list(map(gain, changes)), "gain", quantity, look)
     is_along_x = layout.x_axis is not None and are_numbers(layout.axes[layout.x_axis])
     for axes in figure.axes if look.ax is None else given_axes(look.ax):
