@@ -161,7 +161,8 @@ def test_unsettled_runs_are_named_and_older_runs_still_open(cli):
     assert "Unsettled" in outcome.out
     assert "1 run(s) at 1 point(s) are unsettled" in outcome.err
     assert done.unsettled == [{"rri": "fixed", "density_per_km": 3, "seeds": [2]}]
-    assert (done.summary()[0]["unsettled"], done.estimate("silent_share", {})) == (1, (0.25, None, 1))
+    with pytest.warns(V2xWarning, match="silent_share is undefined in 1 of 2 trials"):
+        assert (done.summary()[0]["unsettled"], done.estimate("silent_share", {})) == (1, (0.25, None, 1))
     assert "Ages that have not settled" in write_report("s").read_text()
 
 

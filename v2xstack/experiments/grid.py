@@ -42,7 +42,7 @@ class Grid:
         """Its value on each axis. An axis with one value may be left out, and so may a follower."""
         given = self.resolved(point)
         if missing := [axis for axis in self.followers if axis not in given]:
-            match = next((run["point"] for run in self._records if run["point"].items() >= given.items()), {})
+            match: Point = next((run["point"] for run in self._records if run["point"].items() >= given.items()), {})
             given |= {axis: match[axis] for axis in missing if match}
         for name, values in self.axes.items():
             if name not in given and len(values) > 1:

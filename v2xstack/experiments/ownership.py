@@ -17,6 +17,7 @@ _LEDGER_FORMAT = 1
 _HEADS = {
     ".csv": rb"(rri,density_per_km|number,claim),[^\n]*,format_version[,\r\n]",
     ".json": rb'\{"format_version": 1, "tables": ',
+    ".tex": rb"% v2xstack: ",
     ".html": rb'(?s)<!doctype html>\r?\n<html lang="en">.{0,200}<title>v2xstack: ',
 }
 

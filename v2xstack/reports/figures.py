@@ -25,7 +25,7 @@ class PlannedFigure(NamedTuple):
     name: str
     caption: str
     draw: Callable[[], "Figure"]
-    is_on_page: bool = True
+    is_folded: bool = False
 
 
 def files_of(name: str) -> tuple[str, str]:
@@ -44,7 +44,7 @@ def plan_figures(sweep: Sweep) -> list[PlannedFigure]:
 
 
 def _value_figures(sweep: Sweep) -> Iterator[PlannedFigure]:
-    """Without a numeric axis, one comparison shows on the page what would be a figure for each metric."""
+    """Without a numeric axis, one comparison shows all metrics, and the page folds away their own figures."""
     from v2xstack.experiments import plots
 
     layout, usual, own = sweep.layout(), sweep.catalogue.among(HEADLINES), sweep.catalogue.own[:_MOST_OWN_METRICS]
@@ -54,7 +54,7 @@ def _value_figures(sweep: Sweep) -> Iterator[PlannedFigure]:
                 yield PlannedFigure(name, caption, functools.partial(plots.comparison_figure, layout, metrics))
     for metric in usual if layout.x_axis is None else (*usual, *own):
         draw = functools.partial(_metric_figure, layout, metric)
-        yield PlannedFigure(metric, layout.metric_label(metric), draw, layout.x_axis is not None)
+        yield PlannedFigure(metric, layout.metric_label(metric), draw, layout.x_axis is None)
 
 
 def _curve_figures(sweep: Sweep) -> Iterator[PlannedFigure]:

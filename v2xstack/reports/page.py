@@ -37,6 +37,7 @@ class Picture(NamedTuple):
     caption: str
     png: bytes
     is_wide: bool
+    is_folded: bool = False
 
 
 def render(
@@ -44,7 +45,10 @@ def render(
 ) -> str:
     sections = [(table.title, _table(table)) for table in before]
     if pictures:
-        sections.append(("Figures", f'<div class="figures">{"".join(map(_picture, pictures))}</div>'))
+        html = _pictures([picture for picture in pictures if not picture.is_folded])
+        if folded := [picture for picture in pictures if picture.is_folded]:
+            html += f"<details><summary>Each metric alone</summary>{_pictures(folded)}</details>"
+        sections.append(("Figures", html))
     sections += [(table.title, _table(table)) for table in after]
     links = "".join(f'<a href="#s{index}">{escape(name)}</a> ' for index, (name, _) in enumerate(sections))
     body = "\n".join(f'<h2 id="s{index}">{escape(name)}</h2>\n{html}' for index, (name, html) in enumerate(sections))
@@ -54,6 +58,10 @@ def render(
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
         f"<body><h1>{escape(title)}</h1><p>{escape(introduction)}</p><nav>{links}</nav>\n{body}\n</body></html>\n"
     )
+
+
+def _pictures(pictures: Sequence[Picture]) -> str:
+    return f'<div class="figures">{"".join(map(_picture, pictures))}</div>'
 
 
 def _picture(picture: Picture) -> str:

@@ -15,6 +15,7 @@ from v2xstack.reports.page import Picture, Table, render
 EXTRA_TABLES = "paper.json"
 EXTRA_FORMAT = 1
 _PAGE, _LATEX = "report.html", "summary.tex"
+_LATEX_HEAD = "% v2xstack: estimates with 95 % intervals. It needs \\usepackage{booktabs}.\n"
 REPORT_FILES = (_PAGE, _LATEX, *(file for name in USUAL_FIGURES for file in files_of(name)))
 
 
@@ -28,9 +29,9 @@ def write_report(folder: PathLike, *, force: bool = False) -> Path:
     files.check([_PAGE, _LATEX, *(file for figure in planned for file in files_of(figure.name))])
     sweep.warn_of_failures()
     sweep = sweep.quietly()
-    pictures = [picture for figure in planned if (picture := _write_figure(figure, files))]
+    pictures = [_write_figure(figure, files) for figure in planned]
     if sweep.points():
-        files.write(_LATEX, functools.partial(write_text, text=sweep.to_latex()))
+        files.write(_LATEX, functools.partial(write_text, text=_LATEX_HEAD + sweep.to_latex()))
     before = [tables.failure_table(sweep)] if sweep.failures else []
     before += [tables.unsettled_table(sweep)] if sweep.unsettled else []
     before += [tables.lacks_table(sweep)] if sweep.lacks else []
@@ -51,7 +52,7 @@ def write_report(folder: PathLike, *, force: bool = False) -> Path:
     return page
 
 
-def _write_figure(planned: PlannedFigure, files: OwnFiles) -> Picture | None:
+def _write_figure(planned: PlannedFigure, files: OwnFiles) -> Picture:
     from v2xstack.figures.canvas import COLUMN_IN, save
 
     figure, (png_file, pdf_file) = planned.draw(), files_of(planned.name)
@@ -59,7 +60,7 @@ def _write_figure(planned: PlannedFigure, files: OwnFiles) -> Picture | None:
     figure.set_layout_engine("none")  # laying it out again would take longer than drawing it
     files.write(pdf_file, functools.partial(save, figure))
     caption = f"{planned.caption} ({pdf_file})"
-    return Picture(caption, png, figure.get_figwidth() > COLUMN_IN) if planned.is_on_page else None
+    return Picture(caption, png, figure.get_figwidth() > COLUMN_IN, planned.is_folded)
 
 
 def _extra_tables(path: Path) -> list[Table]:
