@@ -80,4 +80,4 @@ def workers() -> None:
     with tempfile.TemporaryDirectory() as folder:
         start_s, ends_s = time.perf_counter(), {}
         reproduce(folder, jobs=2, progress=lambda _, total: ends_s.update({total: time.perf_counter() - start_s}))
-        print(f"reproduce on two: {ends_s[400]:.0f} s for the 400 runs, {time.perf_counter() - start_s:.0f} s in all")
+        print(f"reproduce on two: {ends_s[480]:.0f} s for the 480 runs, {time.perf_counter() - start_s:.0f} s in all")

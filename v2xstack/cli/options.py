@@ -1,5 +1,6 @@
 """The options that describe a scenario, shared by `run` and `sweep`."""
 
+import contextlib
 import functools
 import sys
 from pathlib import Path
@@ -9,7 +10,7 @@ import typer
 import typer.core
 
 from v2xstack.cli import mixups
-from v2xstack.core.errors import SettingError
+from v2xstack.core.errors import SettingError, V2xError
 
 if TYPE_CHECKING:
     from v2xstack.simulation.scenario import Scenario
@@ -76,10 +77,22 @@ def scenario_from(file: Path | None, preset: str | None, sets: dict[str, str], f
                 scenario = Scenario.load(file, settings, preset=preset)
         else:
             scenario = Scenario(settings, preset=preset or "paper")
+    if file and file.name == "scenario.toml":
+        _note_former_readings(file.parent)
     resolved = scenario.to_dict()
     if resolved["mobility"]["model"] == "file":
         print(f"note: {no_buildings(resolved['channel']['model'])}", file=sys.stderr)
     return scenario
+
+
+def _note_former_readings(folder: Path) -> None:
+    """The scenario file of such a result does not repeat it."""
+    from v2xstack.core.former import former_readings
+    from v2xstack.metrics.result import Result
+
+    with contextlib.suppress(V2xError):
+        for note in former_readings(Result.load(folder).settings):
+            print(f"note: the result beside this file will not be repeated; {note}", file=sys.stderr)
 
 
 def _announce(file_name: str) -> None:

@@ -118,12 +118,15 @@ def reproduce(
     """Run the paper's study, draw its figures and judge its claims."""
     from v2xstack.reproduction import paper
     from v2xstack.reproduction.claims import claims_table
+    from v2xstack.reproduction.placebo import placebo_table
 
     with _own_word_on_failures(), progress_bar("Runs") as show:
         done = paper.reproduce(out, trials=trials, jobs=jobs, executor=cluster, redo=redo, progress=show, force=force)
     _exit_if_failed(done, out)
     _print(claims_table(done))
-    print(f"\nReport: {out / 'report.html'}")
+    print()
+    _print(placebo := placebo_table(done, paper.DENSITIES))
+    print(f"\n{placebo.note}\n\nReport: {out / 'report.html'}")
 
 
 def report(

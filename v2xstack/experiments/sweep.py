@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 from v2xstack.core import frames
 from v2xstack.core.errors import SettingError, V2xError, unknown_name, warn
 from v2xstack.core.files import PathLike
+from v2xstack.core.former import former_readings
 from v2xstack.core.tables import write_csv
 from v2xstack.experiments import tables
 from v2xstack.experiments.catalogue import COMPARED, Catalogue
@@ -102,7 +103,9 @@ class Sweep:
         """What was assumed or left out in reading the inputs, each with the points that it concerns."""
         found: dict[str, list[Row]] = {}
         for point in self.points():
-            for note in dict.fromkeys(note for run in self.results(point) for note in run.get("notes", ())):
+            notes = [note for run in self.results(point) for note in run.get("notes", ())]
+            notes += [note for run in self._by_point[self._key(point)] for note in former_readings(run.get("settings"))]
+            for note in dict.fromkeys(notes):
                 found.setdefault(note, []).append(point)
         return found
 

@@ -12,6 +12,7 @@ import attrs
 from v2xstack.core import frames
 from v2xstack.core.errors import InputFileError, SettingError, V2xError, unknown_name
 from v2xstack.core.files import PathLike, read_json
+from v2xstack.core.former import former_readings
 from v2xstack.metrics import tables
 from v2xstack.metrics.distribution import DISTRIBUTIONS, Distribution
 from v2xstack.metrics.folder import RESULT_FILE, RESULT_FORMAT, ResultFolder
@@ -212,6 +213,8 @@ class Result(Metrics):
         """Open what `save` or `--out` wrote."""
         path = Path(folder, RESULT_FILE) if Path(folder).is_dir() else Path(folder)
         values = read_json(path, "result", RESULT_FORMAT)
+        if (former := former_readings(values.get("settings"))) and isinstance(values.get("notes", []), list):
+            values["notes"] = [note for note in values.get("notes", []) if note not in former] + former
         try:
             result = _from_values(values)
             # Earlier releases stored the curve alone.

@@ -108,7 +108,7 @@ class Neighbours(Sequence[Neighbour]):
 
     @property
     def since_reception_ms(self) -> Array:
-        """From the start of the slot in which each one's newest BSM was decoded."""
+        """From the end of the slot in which each one's newest BSM was decoded."""
         return self._column("quiet_slots") / self._context.medium.phy.slots_per_ms
 
     @property
