@@ -7,6 +7,7 @@ from tools.sections import print_markdown
 from tools.studies.paper import print_judged
 from v2xstack import Scenario, Sweep, run_sweep
 from v2xstack.reproduction.claims import CLAIM_DENSITIES, FIXED, SCHEMES, claims
+from v2xstack.reproduction.placebo import PLACEBO, saved_percent
 
 SEARCH_SEED, CHECK_SEED, CHECK_TRIALS = 101, 301, 5
 # What the paper leaves open. What it states stays: the bandwidth, power, threshold, range, road, beta and timing.
@@ -63,7 +64,16 @@ def search() -> None:
 def fitted() -> None:
     """docs/results.md: the preset paper-fitted, at full size and on seeds that the search did not see."""
     scenario = Scenario({"seed": CHECK_SEED}, preset="paper-fitted")
-    print_judged(run_sweep(scenario, {"rri": SCHEMES, "density_per_km": CLAIM_DENSITIES}, trials=CHECK_TRIALS))
+    sweep = run_sweep(scenario, {"rri": SCHEMES, "density_per_km": CLAIM_DENSITIES}, trials=CHECK_TRIALS)
+    print_judged(sweep)
+
+
+def fitted_placebo() -> None:
+    """docs/results.md: what AoI-RRI's feedback is worth on those settings and seeds."""
+    scenario = Scenario({"seed": CHECK_SEED}, preset="paper-fitted")
+    rris = [f"{rri}after_same=resume" for rri in ("aoi-rri:", f"{PLACEBO},")]
+    sweep = run_sweep(scenario, {"rri": rris, "density_per_km": CLAIM_DENSITIES}, trials=CHECK_TRIALS)
+    print(f"AoI-RRI saves {saved_percent(sweep, *rris, CLAIM_DENSITIES).text()} % against its placebo")
 
 
 def _try(settings: dict[str, Any]) -> Trial:

@@ -5,10 +5,10 @@ import statistics
 import loky
 
 from tools.sections import print_markdown
-from tools.studies.paper import OTHER_AOI_RRI, OTHER_SCHEMES
 from v2xstack import Estimate, Metrics, Scenario, Simulation, Stack, Sweep, run_sweep
 from v2xstack.experiments.statistics import mean_of, ratio_of
 from v2xstack.figures.charts import COLOURS, Series, Style, chart, save, styles
+from v2xstack.reproduction.claims import SCHEMES
 from v2xstack.reproduction.paper import DENSITIES
 
 FIRST_SEED, TRIALS = 200, 8
@@ -21,7 +21,7 @@ PRICES = {"aoi_ms": 0, "aoi_p95_ms": 0, "aoi_p99_ms": 0, "pdr": 2, "cbr": 2, "me
 def comparison() -> None:
     """docs/fresh.md: its sweep, in out/fresh, but for the rows that no table needs."""
     axes = {"density_per_km": DENSITIES, "app.generation": ["periodic", "just-in-time"]}
-    for selector, policies in (("energy-sps", [*OTHER_SCHEMES, "fresh-rri"]), ("lookahead", ["fresh-rri"])):
+    for selector, policies in (("energy-sps", [*SCHEMES, "fresh-rri"]), ("lookahead", ["fresh-rri"])):
         axes |= {"rri": policies, "selector": [selector]}
         sweep = run_sweep(Scenario({"seed": FIRST_SEED}), axes, trials=TRIALS, out="out/fresh", redo=True)
     ours = {
@@ -34,10 +34,7 @@ def comparison() -> None:
         _gains(sweep, parts, JUST_IN_TIME) for parts in (JUST_IN_TIME, FULL)
     ]
     bests = [_best(sweep, density, PLAIN) for density in DENSITIES]
-    labels = [
-        [best["density_per_km"], f"{OTHER_SCHEMES[best['rri']]}, {sweep.estimate('aoi_ms', best).text(0)}"]
-        for best in bests
-    ]
+    labels = [[best["density_per_km"], f"{best['rri']}, {sweep.estimate('aoi_ms', best).text(0)}"] for best in bests]
     rows = [
         [*label, *(gain.text(1, 100) for gain in gains)]
         for label, *gains in zip([*labels, ["Mean", ""]], *columns, strict=True)
@@ -47,7 +44,7 @@ def comparison() -> None:
 
     cases = {
         "fixed:100": ("fixed:100", PLAIN),
-        "aoi-rri†": (OTHER_AOI_RRI, PLAIN),
+        "aoi-rri": ("aoi-rri", PLAIN),
         "fresh-rri": ("fresh-rri", PLAIN),
         "preset fresh": ("fresh-rri", FULL),
     }
@@ -72,9 +69,7 @@ def _at(rri: str, density: int, parts: dict[str, str]) -> dict[str, object]:
 
 
 def _best(sweep: Sweep, density: int, parts: dict[str, str]) -> dict[str, object]:
-    return min(
-        (_at(rri, density, parts) for rri in OTHER_SCHEMES), key=lambda point: sweep.estimate("aoi_ms", point).value
-    )
+    return min((_at(rri, density, parts) for rri in SCHEMES), key=lambda point: sweep.estimate("aoi_ms", point).value)
 
 
 def _gains(sweep: Sweep, parts: dict[str, str], rival_parts: dict[str, str]) -> list[Estimate]:
@@ -90,9 +85,8 @@ def _gains(sweep: Sweep, parts: dict[str, str], rival_parts: dict[str, str]) -> 
 
 
 def _draw(sweep: Sweep) -> None:
-    names = OTHER_SCHEMES | {"fresh-rri": "fresh-rri"}
-    looks = styles([(name.rstrip("†"), "") for name in names.values()]).values()
-    lines = {name: (rri, PLAIN, style) for (rri, name), style in zip(names.items(), looks, strict=True)}
+    looks = styles([(rri, "") for rri in (*SCHEMES, "fresh-rri")])
+    lines = {rri: (rri, PLAIN, style) for (rri, _), style in looks.items()}
     lines["preset fresh"] = ("fresh-rri", FULL, Style(COLOURS[7], "P"))
     series = []
     for label, (rri, parts, style) in lines.items():
@@ -117,7 +111,7 @@ def untuned() -> None:
         "nr-mode2, 60 veh/km": {"selector": "nr-mode2", "mobility.density_per_km": 60},
         "nr-mode2, 160 veh/km": {"selector": "nr-mode2", "mobility.density_per_km": 160},
     }
-    rows, rivals = [], list(OTHER_SCHEMES)[1:]
+    rows, rivals = [], list(SCHEMES)[1:]
     for name, settings in cases.items():
         scenario = Scenario(settings | {"seed": FIRST_SEED})
         sweep = run_sweep(scenario, {"rri": [*rivals, "fresh-rri"]}, trials=3)
@@ -132,10 +126,10 @@ def untuned() -> None:
             for each, rri in ((sweep, best), (sweep, "fresh-rri"), (full, "fresh-rri"))
         )
         gains = [ratio_of([rival - own for own, rival in zip(ages, theirs, strict=True)], theirs) for ages in ours]
-        rows.append([name, f"{OTHER_SCHEMES[best]}, {mean_of(theirs).text(0)}", *(gain.text(1, 100) for gain in gains)])
+        rows.append([name, f"{best}, {mean_of(theirs).text(0)}", *(gain.text(1, 100) for gain in gains)])
     print_markdown(["Case", "Best of the paper's, ms", "fresh-rri", "Preset fresh"], rows, 2)
 
-    halves = {"fixed:100": {"rri": "fixed:100"}, "aoi-rri†": {"rri": OTHER_AOI_RRI}, "fresh-rri": {"rri": "fresh-rri"}}
+    halves = {"fixed:100": {"rri": "fixed:100"}, "aoi-rri": {"rri": "aoi-rri"}, "fresh-rri": {"rri": "fresh-rri"}}
     halves["preset fresh"] = {"rri": "fresh-rri", "selector": "lookahead", "app": "periodic:generation=just-in-time"}
     rows = []
     for name, stack in halves.items():
