@@ -293,7 +293,9 @@ def test_a_notebook_shows_one_bar_and_resumes_in_a_new_kernel():
 
     call = "import v2xstack\n"
     call += "s = v2xstack.run_sweep(simulate, {'rri': [Slow, Quick()]}, trials=%d, out='s', jobs=1, progress=True)"
-    [bar] = outputs(SCRIPT, call.replace("jobs=1", "jobs=2") % 1)[-1]
+    unasked = "v2xstack.core.progress._UNASKED_AFTER_S = -1\n_ = simulate(1)"
+    _, [bar], [removed] = outputs(SCRIPT, call.replace("jobs=1", "jobs=2") % 1, unasked)
+    assert removed.data["text/html"] == ""
     assert bar.data["text/plain"] == "Runs: 2 of 2"
     edit = "class Slow(RriPolicy):\n def select(self, obs): return 90"
     *_, [bar], _, [error] = outputs("other = 1", "# new\n" + SCRIPT, call % 3, edit, call % 3)

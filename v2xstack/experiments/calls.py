@@ -72,7 +72,7 @@ class Call(NamedTuple):
 
 def check_axes(function: Study, axes: Collection[Any]) -> None:
     """Refuse axes that the function cannot take, or that could not be told from a metric."""
-    name, metrics = name_of(function), {field.name for field in attrs.fields(Result)}
+    name, metrics = name_of(function), {field.name for field in attrs.fields(Result) if field.repr}  # not its tables
     for axis in axes:
         if not isinstance(axis, str):
             raise SettingError(f"the axis {axis!r} must be named as an argument of {name}, in text")
