@@ -28,7 +28,7 @@ from .phy.transmission import Transmission
 from .plugins.contract import check_plugin
 from .radio.channel import Channel, Links
 from .radio.error_model import ErrorModel
-from .radio.mobility import Mobility, Positions
+from .radio.mobility import Mobility, Positions, Shape
 from .radio.packet import Packet, Reception
 from .radio.rri import check_rri
 from .radio.settings import PhySettings, TransportBlock
@@ -38,6 +38,7 @@ from .simulation.scenario import Scenario
 from .simulation.simulation import Simulation
 from .traces.reader import Trace
 from .traces.writer import TraceWriter
+from .viewer.page import TracePage
 
 __all__ = [
     "AgeCost",
@@ -81,11 +82,13 @@ __all__ = [
     "SemiPersistentMac",
     "Sensing",
     "SettingError",
+    "Shape",
     "Simulation",
     "Stack",
     "Sweep",
     "Timer",
     "Trace",
+    "TracePage",
     "TraceWriter",
     "Transmission",
     "TransportBlock",

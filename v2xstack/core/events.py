@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from v2xstack.core.errors import SettingError, unknown_name
+from v2xstack.core.event_tables import EventTable, records_in_turn
 from v2xstack.core.scheduler import Scheduler
 
 Level = Literal["decisions", "packets", "links"]
@@ -16,6 +17,7 @@ Record = dict[str, Any]
 EVENTS: dict[str, tuple[Level, str]] = {
     "node_joined": ("decisions", "node"),
     "node_left": ("decisions", "node"),
+    "node_moved": ("decisions", "node"),
     "rri_decided": ("decisions", "mac"),
     "resource_selected": ("decisions", "mac"),
     "resource_kept": ("decisions", "mac"),
@@ -27,6 +29,18 @@ EVENTS: dict[str, tuple[Level, str]] = {
     "range_entered": ("links", "medium"),
     "range_left": ("links", "medium"),
 }
+
+
+class Collector(Protocol):
+    """A listener that cannot act on the run. It takes the events of slots late and in bulk, and orders them."""
+
+    def take_tables(self, tables: Sequence[EventTable]) -> None: ...
+
+    def note_update(self) -> None:
+        """A chance to flush."""
+
+    def settle(self) -> None:
+        """A call of `run` has ended."""
 
 
 class Subscription:
@@ -42,6 +56,7 @@ class Subscription:
         from_s: float = 0.0,
         to_s: float = math.inf,
         processors: Sequence[Callable[..., Any]] = (),
+        collector: Collector | None = None,
     ) -> None:
         from structlog import DropEvent
 
@@ -50,19 +65,28 @@ class Subscription:
         self.events = _chosen_events(level, events)
         self.nodes = None if nodes is None else {str(node) for node in several(nodes)}
         self.from_s, self.to_s = from_s, to_s
-        self._is_filtered = nodes is not None or from_s > 0 or to_s < math.inf
-        self._callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
+        self.is_filtered = nodes is not None or from_s > 0 or to_s < math.inf
+        self.callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
+        self.collector, self.has_ended = collector, False
+        self.takes_tables = collector is not None and not self._processors
+
+    def offer_tables(self, tables: Sequence[EventTable]) -> None:
+        """They have passed its filters already."""
+        if self.collector and self.takes_tables:
+            return self.collector.take_tables(tables)
+        for record in records_in_turn(tables):
+            self.offer(record)
 
     def offer(self, record: Record) -> None:
         """The chain is run here, since a bound logger would copy each record four times."""
-        if self._is_filtered and not self._accepts(record):
+        if self.has_ended or (self.is_filtered and not self._accepts(record)):
             return
         try:
             for processor in self._processors:
                 record = processor(None, "info", record)
         except self._dropped:
             return
-        self._callback(record)
+        self.callback(record)
 
     def _accepts(self, record: Record) -> bool:
         is_of_node = self.nodes is None or concerns(record, self.nodes)
@@ -79,25 +103,50 @@ class EventHub:
         self._by_event: dict[str, list[Subscription]] = {}
         self.horizon_s = 0.0  # where the present call of `run` ends
         self.is_delivering = False  # what happens meanwhile belongs to the slot that ends now, not to the next
+        self.catch_up: Callable[[], None] = lambda: None  # hands over the events of slots that still wait
 
     @property
     def now_s(self) -> float:
         return self._scheduler.now_us / 1e6
 
     def add(self, subscription: Subscription) -> None:
+        self.catch_up()
         self._keep([*self.subscriptions, subscription])
 
     def remove(self, subscription: Subscription) -> None:
+        self.catch_up()
+        subscription.has_ended = True
         self._keep([other for other in self.subscriptions if other is not subscription])
+
+    def note_update(self) -> None:
+        for subscription in self.subscriptions:
+            if subscription.collector:
+                subscription.collector.note_update()
+
+    def settle(self) -> None:
+        for subscription in self.subscriptions:
+            if subscription.collector:
+                subscription.collector.settle()
 
     def _keep(self, subscriptions: list[Subscription]) -> None:
         self.subscriptions = subscriptions
         self.wanted = {event for subscription in subscriptions for event in subscription.events}
         self._by_event = {event: [s for s in subscriptions if event in s.events] for event in self.wanted}
 
-    def listeners(self, event: str, from_s: float, to_s: float) -> list[Subscription]:
-        """The subscriptions that could accept `event` at some time in this span."""
-        return [s for s in self.subscriptions if event in s.events and s.from_s <= to_s and from_s <= s.to_s]
+    def listeners(self, events: Iterable[str], from_s: float, to_s: float) -> list[Subscription]:
+        """The subscriptions that could accept one of these events at some time in this span."""
+        return [
+            s for s in self.subscriptions if s.from_s <= to_s and from_s <= s.to_s and not s.events.isdisjoint(events)
+        ]
+
+    def wants(self, event: str, node: NodeId) -> bool:
+        """Whether a listener's filters pass a `wanted` event of this node now. For one that has no `sender`."""
+        for each in self._by_event[event]:
+            if not each.is_filtered or (
+                (each.nodes is None or str(node) in each.nodes) and each.from_s <= self.now_s <= each.to_s
+            ):
+                return True
+        return False
 
     def emit(self, event: str, node: NodeId, **fields: Any) -> None:
         if event == "packet_dropped":

@@ -16,6 +16,7 @@ from v2xstack.phy.transmission import Transmission
 from v2xstack.radio.packet import Packet
 
 THRESHOLD_STEP_DB = 3.0
+_AS_BITS = b"0" + 255 * b"1"
 
 
 class Selection:
@@ -76,7 +77,7 @@ class Selection:
             observable.final_threshold_dbm = final_dbm
         if resources and is_periodic and control.has_hold:
             control.hold(1 if packet.just_in_time else self._pool.physical(resources[0].slot) - now)
-        if resources and "resource_selected" in phy.events.wanted:
+        if resources and "resource_selected" in phy.events.wanted and phy.events.wants("resource_selected", phy.node):
             self._report(packet, request, allowed, resources, trigger, final_dbm)
         return resources, width
 
@@ -129,6 +130,12 @@ class Selection:
         trigger: str,
         final_dbm: float,
     ) -> None:
+        pool, window_slot, window = self._pool, request.first_slot, allowed
+        if not pool.is_full:  # a row for every slot, so that a reader need not know the pool
+            slots = np.array([pool.physical(window_slot + row) for row in range(len(allowed))])
+            window_slot, window = int(slots[0]), np.zeros((slots[-1] - slots[0] + 1, allowed.shape[1]), bool)
+            window[slots - window_slot] = allowed
+        bits = window.tobytes().translate(_AS_BITS)  # quicker than numpy's packbits and count_nonzero
         record = {
             "event": "resource_selected",
             "time_s": self._phy.events.now_s,
@@ -143,9 +150,14 @@ class Selection:
             "copies": len(resources),
             "rri_ms": request.rri_ms,
             "counter": self._control.counter if request.rri_ms else 1,
-            "candidates": allowed.size - allowed.tobytes().count(0),  # several times faster than count_nonzero
+            "candidates": bits.count(b"1"),
             "resources": allowed.size,
             "threshold_dbm": final_dbm,
             "threshold_steps": round((final_dbm - request.threshold_dbm) / THRESHOLD_STEP_DB),
+            "window_slot": window_slot,
+            "window_slots": len(window),
+            "starts": request.shape[1],
+            "stride": request.stride,
+            "candidate_mask": (int(bits, 2) << -len(bits) % 8).to_bytes(-(-len(bits) // 8)).hex(),
         }
         self._phy.events.publish(record)

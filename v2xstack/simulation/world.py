@@ -7,16 +7,18 @@ import numpy as np
 from v2xstack.core import specs
 from v2xstack.core.arrays import Array, grown
 from v2xstack.core.errors import SettingError, V2xError, warn
-from v2xstack.core.events import NodeId
+from v2xstack.core.events import NodeId, Record
 from v2xstack.core.garbage import collecting_rarely
 from v2xstack.core.memory import require_memory
 from v2xstack.core.streams import stream
 from v2xstack.medium.medium import TALLY_SLOTS
+from v2xstack.node.equipment import Equipment
 from v2xstack.node.node import Node
 from v2xstack.phy.context import Context
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.mobility import Mobility
 from v2xstack.simulation.fleet import Fleet
+from v2xstack.simulation.moves import MoveEvents
 
 _FAR_ORIGIN_M = 50_000
 _PRECISE_WITHIN_M = 4e6  # single precision resolves a quarter of a metre there
@@ -26,8 +28,8 @@ _ABSENT_NODE_BYTES = 3000  # with its row of results
 class World:
     """All nodes that ever appear, and the mobility models that move them."""
 
-    def __init__(self, context: Context, channel: Channel, report_ranges: Callable[[], None]) -> None:
-        self._context, self._channel, self._report_ranges = context, channel, report_ranges
+    def __init__(self, context: Context, channel: Channel, report_update: Callable[[], None]) -> None:
+        self._context, self._channel, self._report_update = context, channel, report_update
         self.nodes: list[Node] = []
         self.fleets: list[Fleet] = []
         self._ids: set[str] = set()
@@ -42,6 +44,7 @@ class World:
         self._has_origin = False
         self._unmoving: Array = np.zeros(0)  # the last positions, if no node had a velocity
         self._drifts = 0
+        self._moves = MoveEvents(context.events)
 
     def add(self, template: Mobility, are_vehicles: bool) -> list[Node]:
         first = len(self.nodes)
@@ -73,6 +76,20 @@ class World:
         for slots in range(TALLY_SLOTS, medium.settings.update_ms * medium.phy.slots_per_ms, TALLY_SLOTS):
             self._context.scheduler.schedule(slots * medium.phy.slot_us, medium.empty_tallies)
         self._open(motion.copy())
+
+    def scene(self, groups: Record) -> Record:
+        """What a map needs besides positions. Each group has its senders and its receivers, or None for all."""
+        ring_m, distances_wrap = self._ring or (None, False)
+        return {
+            "ring_m": ring_m,
+            "distances_wrap": distances_wrap,
+            "shapes": [shape for fleet in self.fleets for shape in fleet.shapes()],
+            "roadside_units": [node.id for node in self.nodes if not node.is_vehicle],
+            "groups": specs.plain(groups),
+        }
+
+    def ids(self) -> list[NodeId]:
+        return [node.id for node in self.nodes]
 
     def is_on(self, serial: int) -> bool:
         return serial not in self._off
@@ -120,14 +137,24 @@ class World:
             motion[0] %= self._ring[0]
         if (new_index := medium.open_update(present, ues, motion, self._is_counting)) is not None:
             self._renumber(present, new_index)
-        for node in joined if "node_joined" in context.events.wanted else ():
-            (x_m, y_m), equipment = node.ue.position_m(), node.installed()
-            models = {"mac": specs.spec_text(equipment.mac), "receiver": specs.spec_text(equipment.stack.receiver)}
-            context.events.emit("node_joined", node.id, x_m=x_m, y_m=y_m, **models, measured=equipment.stack.measured)
-        self._report_ranges()
+        if joined and "node_joined" in context.events.wanted:
+            self._report_joined(joined)
+        if "node_moved" in context.events.wanted:
+            self._moves.report(self.nodes, present, motion, context.origin_m, self._ring[0] if self._ring else 0.0)
+        self._report_update()
         with collecting_rarely(len(joined)):
             for node in joined:
                 node.start()
+
+    def _report_joined(self, joined: list[Node]) -> None:
+        texts: dict[Equipment, dict[str, str]] = {}  # they take longer than the rest of an event
+        for node in joined:
+            (x_m, y_m), equipment = node.ue.position_m(), node.installed()
+            if equipment not in texts:
+                models = {"mac": equipment.mac, "receiver": equipment.stack.receiver}
+                texts[equipment] = {name: specs.spec_text(model) for name, model in models.items()}
+            fields = {"x_m": x_m, "y_m": y_m, **texts[equipment], "measured": equipment.stack.measured}
+            self._context.events.emit("node_joined", node.id, **fields)
 
     def _turn_over(self, present: Array, motion: Array) -> list[Node]:
         """Returns those that joined."""
@@ -202,6 +229,7 @@ class World:
         fleet = next(fleet for fleet in self.fleets if index < fleet.first_node + fleet.size)
         cause = "switched_off" if self._off.get(index) is False else "left"
         node.detach(cause, for_good=fleet.is_gone_for_good(index, events.now_s))
+        self._moves.forget(index)
         if "node_left" in events.wanted:
             events.emit("node_left", node.id, cause=cause)
 

@@ -54,6 +54,7 @@ _NEEDED: dict[str, dict[str, Check]] = {
         "settings": lambda value: isinstance(value, dict) and _optional(_number)(value.get("warmup_s")),
     },
     "end": {"warmup_s": _number},
+    "node_moved": _fields(_number, "x_m y_m vx_mps vy_mps"),
     "rri_decided": _fields(_text, "policy trigger")
     | _fields(_number, "rri_ms asked_rri_ms neighbours")
     | _fields(_optional(_number), "previous_rri_ms local_aoi_ms cbr")
@@ -92,3 +93,9 @@ def fault(record: Record) -> str | None:
         if not check(record[name]):
             return f"{what} has an impossible {name}, {record[name]!r:.60}"
     return None
+
+
+def is_placed(record: Record) -> bool:
+    """Whether it has a time and a node."""
+    time_s = record.get("time_s", "")
+    return type(time_s) in NUMBERS and -LARGEST < time_s < LARGEST and isinstance(record.get("node", ()), NODE_IDS)
