@@ -11,8 +11,8 @@ import numpy as np
 from v2xstack.core import specs
 from v2xstack.core.arrays import Array
 from v2xstack.core.errors import SettingError
-from v2xstack.mac.policy import MAX_COUNTER
 from v2xstack.mac.selector import Candidates, Request, ResourceSelector
+from v2xstack.mac.settings import MAX_COUNTER
 from v2xstack.phy.phy import Phy
 from v2xstack.phy.sharing import check_shared, snapshot
 from v2xstack.radio.rri import LEGAL_RRIS_MS

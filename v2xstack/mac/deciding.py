@@ -8,12 +8,14 @@ from v2xstack.core import specs
 from v2xstack.core.errors import SettingError
 from v2xstack.mac import answers
 from v2xstack.mac.observation import Observable, Observation, add_logged_fields, used_sensing
-from v2xstack.mac.policy import MAX_COUNTER, Decision, RriPolicy, as_decision
+from v2xstack.mac.policy import Decision, RriPolicy, as_decision
 from v2xstack.mac.selector import ResourceSelector
+from v2xstack.mac.settings import MAX_COUNTER
 from v2xstack.phy.phy import Phy
 from v2xstack.phy.sensing import Sensing
 
 UNDECIDED = Decision(0)
+_LONGEST_RUN = 1000  # of packets that are drawn at once
 
 
 class RriControl:
@@ -67,8 +69,11 @@ class RriControl:
 
     def draw_counter(self) -> None:
         decision, random, observable = self.decision, self._rng.random, self._observable
+        settings = observable.settings
         if decision.counter is None:
-            if self._has_counter_range:
+            if settings.counter:
+                low, high = settings.counter[0], settings.counter[-1]
+            elif self._has_counter_range:
                 low, high = answers.ask(self._phy, observable.selector, answers.counter_range, decision.rri_ms)
             else:
                 low, high = observable.selector.counter_range(decision.rri_ms)
@@ -76,10 +81,13 @@ class RriControl:
         else:
             self.counter = self.drawn_counter = int(decision.counter)
         # Drawn now, so that the last SCI can say whether the resource stays reserved.
-        settings = observable.settings
         chance = settings.keep_probability if decision.keep_probability is None else decision.keep_probability
         may_keep = chance > 0 and self._policy.may_keep and settings.scheduling != "dynamic"
         self.will_keep = may_keep and random() < chance
+        if settings.counter and settings.counter[-1] == 1 and decision.counter is None and not self.has_hold:
+            # Geometric persistence. The whole run is drawn now, so that it is booked at once and not packet by packet.
+            while self.will_keep and self.counter < _LONGEST_RUN:
+                self.counter, self.will_keep = self.counter + 1, random() < chance
 
     def share(self, value: object, size_bytes: int) -> None:
         """The selector's, in place of the policy's."""

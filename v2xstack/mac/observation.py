@@ -142,8 +142,9 @@ class Observation:
         return self._mac.selector.pool_rri_ms(rri_ms)
 
     def counter_range(self, rri_ms: int) -> tuple[int, int]:
-        """The lowest and highest counter that the selector would draw for this RRI."""
-        return self._mac.selector.counter_range(rri_ms)
+        """The lowest and highest counter that would be drawn for this RRI: `mac.counter`, or else the selector's."""
+        counter = self._mac.settings.counter
+        return (counter[0], counter[-1]) if counter else self._mac.selector.counter_range(rri_ms)
 
     def log(self, **fields: Any) -> None:
         """Add fields to this decision's `rri_decided` event, each prefixed with `policy_`."""

@@ -6,13 +6,12 @@ from v2xstack.core.errors import SettingError
 from v2xstack.core.specs import Model
 from v2xstack.core.tuples import KeywordFields
 from v2xstack.mac.observation import Observation
+from v2xstack.mac.settings import MAX_COUNTER
 from v2xstack.medium.settings import AgeCost
 from v2xstack.phy.phy import Phy
 from v2xstack.phy.sharing import check_shared, snapshot
 from v2xstack.radio.packet import check_power
 from v2xstack.radio.rri import LEGAL_RRIS_MS, RRI_RULE
-
-MAX_COUNTER = 1_000_000
 
 
 class _Decision(NamedTuple):

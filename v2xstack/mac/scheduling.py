@@ -203,9 +203,8 @@ class Scheduling:
             is_standing = all(booking.transmission.end_slot < second_slot for booking in bookings.held)
         count = control.counter if is_standing and is_steady and is_steady(rri_ms) else 1
         control.counter -= count
-        booking = bookings.add(
-            packet, resources, reservation.width, rri_ms, count, control.counter > 0 or control.will_keep
-        )
+        reserves_after = control.counter > 0 or control.will_keep or not self._settings.announce_release
+        booking = bookings.add(packet, resources, reservation.width, rri_ms, count, reserves_after)
         if count > 1:
             booking.resources = shifted(resources, (count - 1) * reservation.period)
         reservation.resources, reservation.used_slot = booking.resources, pool.physical(booking.resources[0].slot)

@@ -27,9 +27,10 @@ from v2xstack.radio.packet import BSM_FLOW, Packet
 from v2xstack.radio.settings import PhySettings
 
 _STANDARD_MAC = SemiPersistentMac()
+_HIGHEST_STANDARD_KEEP = 0.8  # sl-ProbResourceKeep in TS 38.331
 _OF_THE_STANDARD_MAC = (
     "keep_probability", "transmissions", "resources_per_sci", "scheduling", "late_packets", "reselect_after",
-    "cr_limit", "t1_slots",
+    "cr_limit", "t1_slots", "counter", "announce_release",
 )  # fmt: skip
 
 
@@ -147,7 +148,8 @@ def _check_scheduling(stack: Parts, mac: MacSettings, queue: Queue) -> None:
         if constant_ms is not None and (granted_ms := selector.pool_rri_ms(constant_ms)) != constant_ms:
             warn(f"the pool of {specs.title_of(selector)} has no {constant_ms} ms period; using {granted_ms} ms")
     if mac.scheduling == "dynamic":
-        warn_if_set(mac, ("keep_probability", "late_packets", "reselect_after"), "with dynamic scheduling", "mac")
+        of_reservations = ("keep_probability", "announce_release", "late_packets", "reselect_after")
+        warn_if_set(mac, of_reservations, "with dynamic scheduling", "mac")
     elif mac.cr_limit == "none" and stack.app is not None:
         with Blame(stack.app):
             is_steady = all(stack.app.is_steady(rri_ms) for rri_ms in (20, 100))
@@ -159,6 +161,8 @@ def _check_scheduling(stack: Parts, mac: MacSettings, queue: Queue) -> None:
         warn_if_set(mac, ("resources_per_sci",), "with fewer than 3 transmissions", "mac")
     if mac.keep_probability and not stack.rri.may_keep:
         warn(f"mac.keep_probability has no effect with {specs.title_of(stack.rri)}, which never keeps a resource")
+    if mac.keep_probability > _HIGHEST_STANDARD_KEEP:
+        warn(f"mac.keep_probability = {mac.keep_probability:g} is above the standard's {_HIGHEST_STANDARD_KEEP}")
 
 
 def _radio_setup(stack: Parts, mac: MacSettings) -> RadioSetup:

@@ -43,7 +43,7 @@ class Lookahead(ResourceSelector):
             # Whoever shared the slot was never heard, and on the same period would share it again.
             harm[(own[-1] - request.first_slot) % period :: period] += _UNHEARD_HARM
         costs = _costs(harm, period, repeats, self.earliness)
-        rank = max(needed_count(costs.size, self.best_share), 1) - 1
+        rank = needed_count(costs.size, self.best_share) - 1
         return Candidates(costs <= np.partition(costs, rank, axis=None)[rank])
 
     def mac_defaults(self, slots_per_ms: int) -> dict[str, Any]:

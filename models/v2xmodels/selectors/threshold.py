@@ -14,8 +14,11 @@ MAX_STEPS = 100
 
 @compiled
 def needed_count(total: int, share: float) -> int:
-    """The fewest candidates that are not under `share` of the total, safe from rounding (0.35 x 20 is 7)."""
-    return math.ceil(total * share - 1e-9)
+    """The fewest candidates that are not under `share` of the total, safe from rounding (0.35 x 20 is 7).
+
+    It is one even for a share of 0.
+    """
+    return max(math.ceil(total * share - 1e-9), min(total, 1))
 
 
 @compiled
