@@ -1,0 +1,68 @@
+"""The preset `collision-channel` against the simulation of Rolich et al. (2024): mean age against persistence."""
+
+import math
+import statistics
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from tools.validation.reference import (
+    Check,
+    Row,
+    compared_in_percent,
+    grouped,
+    numbers,
+    overlay,
+    read_rows,
+    runs,
+    without_wait_ms,
+)
+from v2xstack import InputFileError
+from v2xstack.figures.charts import COLOURS, Series, Style, chart, save
+
+SEEDS = 5
+LIMIT_PERCENT = 5
+_RRI_MS, _SLOTS_PER_RRI = 100, 200
+
+
+def settings_of(row: Row) -> dict[str, Any]:
+    """Collisions are the fewer and the longer, the longer a resource is held, so runs grow faster than that."""
+    if int(row["resources"]) != _SLOTS_PER_RRI:
+        raise InputFileError(f"the preset collision-channel has {_SLOTS_PER_RRI} resources, not {row['resources']}")
+    counter, keep_probability = (int(row["counter_min"]), int(row["counter_max"])), float(row["keep_probability"])
+    held_rris = statistics.fmean(counter) / (1 - keep_probability)
+    warmup_rris, measured_rris = math.ceil(20 + 10 * held_rris), math.ceil(60 + 10 * held_rris**1.5)
+    return {
+        "warmup_s": warmup_rris * _RRI_MS / 1000,
+        "duration_s": (warmup_rris + measured_rris) * _RRI_MS / 1000,
+        "mobility.vehicles": row["nodes"],
+        "mac.counter": counter,
+        "mac.keep_probability": keep_probability,
+    }
+
+
+def checks(reference: Path, out: Path) -> Iterator[Check]:
+    panels = {}
+    for (low, high), rows in grouped(
+        read_rows(reference / "sps_age" / "points.csv"), "counter_min", "counter_max"
+    ).items():
+        title, ages, successes = f"Counter {low}" + f" to {high}" * (high != low), [], []
+        for row in rows:
+            results = runs("collision-channel", settings_of(row), SEEDS)
+            name = f"{title.lower()}, P = {row['keep_probability']}"
+            ages.append([without_wait_ms(result) / _RRI_MS for result in results])
+            yield compared_in_percent(
+                f"{name}: mean age in RRIs", numbers([row], "sim_aoi_rri"), ages[-1], LIMIT_PERCENT
+            )
+            pdrs = [result.pdr for result in results]
+            successes.append(
+                compared_in_percent(f"{name}: success", numbers([row], "sim_success"), pdrs, LIMIT_PERCENT)
+            )
+        worst = max(successes, key=lambda check: abs(check.gap))
+        yield worst._replace(name=f"the worst success is at {worst.name.replace(': success', '')}")
+        keeps = numbers(rows, "keep_probability")
+        panels[title] = [
+            Series("Their closed form", keeps, numbers(rows, "model_aoi_rri"), style=Style(COLOURS[2], "", ":")),
+            *overlay("Their simulation", keeps, numbers(rows, "sim_aoi_rri"), list(map(statistics.fmean, ages))),
+        ]
+    save(chart(panels, "Keep probability", "Mean age (RRIs)"), out / "sps_age.png")
