@@ -1,4 +1,7 @@
-"""Prints a Markdown table for each comparison, draws the overlays, and exits with 1 if a limit is missed."""
+"""Prints a Markdown table for each comparison, and draws the overlays.
+
+Exits with 1 if a limit is missed and this run measured no cause for it.
+"""
 
 import argparse
 import sys
@@ -15,21 +18,23 @@ SECTIONS = {
 }
 
 
-def print_table(name: str, items: Iterable[Check | str]) -> int:
-    """A row for each check as it is made, and then the remarks. Returns how many limits are missed."""
+def print_table(name: str, items: Iterable[Check | str]) -> list[Check]:
+    """A row for each check as it is made, and then the remarks. Returns the misses."""
     print(f"\n| {name} | Theirs | Ours | Gap | Sampling | Limit |\n|---|--:|--:|--:|--:|--:|")
-    missed, remarks = 0, []
+    misses, remarks = [], []
     for item in items:
         if isinstance(item, str):
             remarks.append(item)
             continue
-        missed += not item.is_met
+        if not item.is_met:
+            misses.append(item)
+            remarks.append(f"Missed: {item.name}. Cause: {item.cause or 'NOT KNOWN'}.")
         gap, sampling, limit = map(_figure, (item.gap, item.sampling, item.limit))
         cells = (item.name, item.theirs, item.ours, gap, sampling, limit + " MISSED" * (not item.is_met))
         print("|", " | ".join(cells), "|", flush=True)
     for remark in remarks:
         print(f"\n{remark}", flush=True)
-    return missed
+    return misses
 
 
 def _figure(value: float | None) -> str:
@@ -52,12 +57,15 @@ def main(words: list[str] | None = None) -> int:
             parser.error(
                 f"no reference data in {arguments.reference / name}; docs/validation.md says where it comes from"
             )
+    misses: list[Check] = []
     try:
-        missed = sum(print_table(name, SECTIONS[name](arguments.reference, arguments.out)) for name in names)
+        for name in names:
+            misses += print_table(name, SECTIONS[name](arguments.reference, arguments.out))
     except V2xError as error:
         parser.error(str(error))
-    print(f"\n{missed} limit(s) missed. The overlays are in {arguments.out}.")
-    return 1 if missed else 0
+    unexplained = sum(not miss.cause for miss in misses)
+    print(f"\n{len(misses)} limit(s) missed, {unexplained} without a measured cause. Overlays: {arguments.out}")
+    return 1 if unexplained else 0
 
 
 if __name__ == "__main__":

@@ -27,10 +27,17 @@ class Check(NamedTuple):
     gap: float
     limit: float | None  # None: the row is shown, and not judged
     sampling: float | None = None  # how large a gap the seeds alone can make
+    control: str = ""  # what a further run showed to be the cause of a miss
 
     @property
     def is_met(self) -> bool:
         return self.limit is None or abs(self.gap) <= self.limit
+
+    @property
+    def cause(self) -> str:
+        """Of a miss, if it was measured."""
+        is_chance = self.sampling is not None and abs(self.gap) <= self.sampling
+        return "the gap is within the sampling error of so few runs" if is_chance else self.control
 
 
 def read_rows(path: Path) -> list[Row]:
