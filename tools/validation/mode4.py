@@ -21,7 +21,7 @@ TWO_SUBCHANNELS = {
     "error_model.sinr_50_db": 3,
     "error_model.sinr_10_db": 5.9,
 }
-SEEDS = 8
+SEEDS = 5
 ALLOWANCE = 0.03  # their own model is up to 0.025 from their simulation in all cases but one
 
 

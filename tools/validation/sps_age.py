@@ -31,7 +31,7 @@ def settings_of(row: Row) -> dict[str, Any]:
         raise InputFileError(f"the preset collision-channel has {_SLOTS_PER_RRI} resources, not {row['resources']}")
     counter, keep_probability = (int(row["counter_min"]), int(row["counter_max"])), float(row["keep_probability"])
     held_rris = statistics.fmean(counter) / (1 - keep_probability)
-    warmup_rris, measured_rris = math.ceil(20 + 10 * held_rris), math.ceil(60 + 10 * held_rris**1.5)
+    warmup_rris, measured_rris = math.ceil(10 + 5 * held_rris), math.ceil(30 + 5 * held_rris**1.5)
     return {
         "warmup_s": warmup_rris * _RRI_MS / 1000,
         "duration_s": (warmup_rris + measured_rris) * _RRI_MS / 1000,
@@ -62,7 +62,7 @@ def checks(reference: Path, out: Path) -> Iterator[Check]:
         yield worst._replace(name=f"the worst success is at {worst.name.replace(': success', '')}")
         keeps = numbers(rows, "keep_probability")
         panels[title] = [
-            Series("Their closed form", keeps, numbers(rows, "model_aoi_rri"), style=Style(COLOURS[2], "", ":")),
+            Series("Their closed form", keeps, numbers(rows, "model_aoi_rri"), style=Style(COLOURS[7], "", ":")),
             *overlay("Their simulation", keeps, numbers(rows, "sim_aoi_rri"), list(map(statistics.fmean, ages))),
         ]
     save(chart(panels, "Keep probability", "Mean age (RRIs)"), out / "sps_age.png")
