@@ -170,7 +170,7 @@ def test_a_saved_scenario_leaves_open_what_was_open(tmp_path, changes):
     assert Scenario.load(tmp_path / "s.toml", preset="fresh").to_dict() == Scenario(given, preset="fresh").to_dict()
 
 
-@pytest.mark.parametrize("preset", ["paper", "fresh", "wilab", "mode4-veins"])
+@pytest.mark.parametrize("preset", ["paper", "fresh", "wilab", "mode4-veins", "ns3", "morev2x", "collision-channel"])
 def test_every_preset_is_saved_whole(tmp_path, preset):
     Scenario({"seed": 2}, preset=preset).save(tmp_path / "s.toml")
     assert Scenario.load(tmp_path / "s.toml").to_dict() == Scenario({"seed": 2}, preset=preset).to_dict()
