@@ -26,7 +26,7 @@ from tools.validation.reference import (
     without_wait_ms,
 )
 from v2xstack import Result
-from v2xstack.figures.charts import Series, chart, save
+from v2xstack.figures.charts import Series, add_legend, grid_of, save
 
 # Of their 17. Above these their PRR is flat, and their age is noisy.
 KEEP_PROBABILITIES = (0, 0.3, 0.6, 0.8, 0.9, 0.95, 0.975)
@@ -72,8 +72,8 @@ def checks(reference: Path, out: Path) -> Iterator[Check]:
         yield _lowest_age(name, near)
         curves = numbers(points, "mean_run"), numbers(points, "aoi_ms"), [_age_ms(row) for row in points]
         age_panels[name] = overlay("MoReV2X", *curves)
-    _draw(prr_panels, "pdr", out / "morev2x_prr.png")
-    _draw(age_panels, "aoi_ms", out / "morev2x_age.png")
+    _draw(prr_panels, "PRR, near and far", out / "morev2x_prr.png")
+    _draw(age_panels, "Mean age (ms)", out / "morev2x_age.png")
 
 
 def _chosen(band: list[Row]) -> list[Row]:
@@ -129,9 +129,14 @@ def _lowest_age(name: str, band: list[Row]) -> Check:
     return check._replace(control=f"{cause}, and {finer.gap:.1f} %") if finer.is_met else check
 
 
-def _draw(panels: dict[str, list[Series]], metric: str, path: Path) -> None:
-    figure = chart(panels, "Mean packets on one resource", metric)
-    for axes in figure.axes:
-        axes.set_xscale("log")
-        axes.xaxis.set_major_formatter("{x:g}")
+def _draw(panels: dict[str, list[Series]], y_label: str, path: Path) -> None:
+    """Each panel has its own scale, since the two RRIs are far apart."""
+    figure, all_axes = grid_of(len(panels), share_y=False)
+    for axes, (title, lines) in zip(all_axes, panels.items(), strict=True):
+        for line in lines:
+            colour, marker, dashes = line.style
+            axes.semilogx(line.x, line.y, label=line.label, color=colour, marker=marker, linestyle=dashes)
+        axes.set(title=title, xlabel="Mean packets on one resource", ylabel=y_label)
+        axes.set_xticks((1, 2, 5, 10, 20, 40), ("1", "2", "5", "10", "20", "40"))
+    add_legend(figure, all_axes)
     save(figure, path)

@@ -64,7 +64,7 @@ def runs(preset: str, settings: Mapping[str, Any], seeds: int) -> list[Result]:
         return [scenario.with_seed(seed).run() for seed in range(1, seeds + 1)]
 
 
-def sampling_error(ours: Sequence[float], their_runs: int) -> float:
+def sampling_error(ours: Sequence[float], their_runs: float) -> float:
     """Half the interval of the gap between our mean and theirs, if both simulate the same thing.
 
     They have too few runs to show their own spread, so it is taken to be ours.
@@ -80,10 +80,15 @@ def compared(name: str, theirs: Sequence[float], ours: Sequence[float], limit: f
     return Check(name, f"{their_mean:.3f}", f"{our_mean:.3f}", our_mean - their_mean, limit, sampling)
 
 
-def compared_in_percent(name: str, theirs: Sequence[float], ours: Sequence[float], limit: float | None) -> Check:
+def compared_in_percent(
+    name: str, theirs: Sequence[float], ours: Sequence[float], limit: float, their_runs: float | None = None
+) -> Check:
     """The same, as a percentage of theirs."""
     their_mean, our_mean = statistics.fmean(theirs), statistics.fmean(ours)
-    gap, sampling = (100 * part / their_mean for part in (our_mean - their_mean, sampling_error(ours, len(theirs))))
+    gap, sampling = (
+        100 * (our_mean / their_mean - 1),
+        100 * sampling_error(ours, their_runs or len(theirs)) / their_mean,
+    )
     return Check(f"{name}, gap in %", f"{their_mean:#.4g}", f"{our_mean:#.4g}", gap, limit, sampling)
 
 
@@ -103,7 +108,7 @@ def pdr_by_bin(bins: Iterable[Mapping[str, Any]], start: str = "from_m") -> dict
 
 
 def without_wait_ms(result: Result) -> float:
-    """The mean age if it restarted at 0 with each reception, as it does for Rolich et al."""
+    """The mean age less the wait for the slot, which Rolich et al. leave out."""
     return result.aoi_ms - result.latency_ms
 
 

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from tools.validation.reference import (
     Check,
     Row,
@@ -42,27 +44,28 @@ def settings_of(row: Row) -> dict[str, Any]:
 
 
 def checks(reference: Path, out: Path) -> Iterator[Check]:
-    panels = {}
-    for (low, high), rows in grouped(
-        read_rows(reference / "sps_age" / "points.csv"), "counter_min", "counter_max"
-    ).items():
+    series, panels = grouped(read_rows(reference / "sps_age" / "points.csv"), "counter_min", "counter_max"), {}
+    for (low, high), rows in series.items():
         title, ages, successes = f"Counter {low}" + f" to {high}" * (high != low), [], []
         for row in rows:
             results = runs("collision-channel", settings_of(row), SEEDS)
             name = f"{title.lower()}, P = {row['keep_probability']}"
             ages.append([without_wait_ms(result) / _RRI_MS for result in results])
-            yield compared_in_percent(
-                f"{name}: mean age in RRIs", numbers([row], "sim_aoi_rri"), ages[-1], LIMIT_PERCENT
-            )
-            pdrs = [result.pdr for result in results]
-            successes.append(
-                compared_in_percent(f"{name}: success", numbers([row], "sim_success"), pdrs, LIMIT_PERCENT)
-            )
-        worst = max(successes, key=lambda check: abs(check.gap))
-        yield worst._replace(name=f"the worst success is at {worst.name.replace(': success', '')}")
-        keeps = numbers(rows, "keep_probability")
+            yield _point(f"{name}: mean age in RRIs", row["sim_aoi_rri"], ages[-1])
+            successes.append(_point(f"{name}: the worst success", row["sim_success"], [run.pdr for run in results]))
+        yield max(successes, key=lambda check: abs(check.gap))
+        keeps, theirs, ours = numbers(rows, "keep_probability"), numbers(rows, "sim_aoi_rri"), np.mean(ages, axis=1)
+        # Chance may explain one point, but not a bias of all.
+        yield Check(
+            f"{title.lower()}: mean gap of the ages in %", "", "", 100 * np.mean(ours / theirs - 1), LIMIT_PERCENT
+        )
         panels[title] = [
             Series("Their closed form", keeps, numbers(rows, "model_aoi_rri"), style=Style(COLOURS[7], "", ":")),
-            *overlay("Their simulation", keeps, numbers(rows, "sim_aoi_rri"), list(map(statistics.fmean, ages))),
+            *overlay("Their simulation", keeps, theirs, ours.tolist()),
         ]
     save(chart(panels, "Keep probability", "Mean age (RRIs)"), out / "sps_age.png")
+
+
+def _point(name: str, theirs: str, ours: list[float]) -> Check:
+    """Their curves are smooth, so their runs were long, and the sampling error is ours alone."""
+    return compared_in_percent(name, [float(theirs)], ours, LIMIT_PERCENT, their_runs=math.inf)
