@@ -1,6 +1,7 @@
 """Figures, the report page, and the paper's tables."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest

@@ -549,7 +549,8 @@ def test_a_city_has_its_buildings_to_scale(show_run):
     colour_at = """
         const map = viewer.panes.MapPane;
         const pixel = map.surface.pen.getImageData(...map.point(...given), 1, 1).data.slice(0, 3);
-        return [`#${[...pixel].map((part) => part.toString(16)).join("")}`, colourOf("building"), map.scaleX / map.scaleY];
+        const colour = `#${[...pixel].map((part) => part.toString(16)).join("")}`;
+        return [colour, colourOf("building"), map.scaleX / map.scaleY];
     """
     shown, building, stretch = screen.ask(colour_at, [100, 100])
     assert (shown, stretch) == (building, 1)
