@@ -104,7 +104,8 @@ class Sweep:
         found: dict[str, list[Row]] = {}
         for point in self.points():
             notes = [note for run in self.results(point) for note in run.get("notes", ())]
-            notes += [note for run in self._by_point[self._key(point)] for note in former_readings(run.get("settings"))]
+            records = self._by_point[self._grid.key(point)]
+            notes += [note for record in records for note in former_readings(record.get("settings"))]
             for note in dict.fromkeys(notes):
                 found.setdefault(note, []).append(point)
         return found
