@@ -1,13 +1,15 @@
 """Figures, the report page, and the paper's tables."""
 
 import re
+import shutil
 
 import numpy as np
 import pytest
+from helpers import ROOT
 
 from v2xstack import Estimate, Scenario, SettingError, Sweep, run_sweep, write_report
 from v2xstack.figures.charts import styles
-from v2xstack.reproduction import claims, ideal, paper
+from v2xstack.reproduction import claims, ideal, paper, placebo
 
 SMALL = {"duration_s": 1, "mobility.length_m": 300}
 HOSTILE = "<img src=x onerror=alert(1)>$\\oops$.py"
@@ -27,13 +29,15 @@ def test_the_page_is_self_contained_and_users_text_stays_text(folder):
     page = (folder / "report.html").read_text()
     assert {link[:5] for link in re.findall(r'(?:src|href)="([^"#][^"]*)', page)} == {"data:"}
     assert "&lt;img srcx" in page
-    assert page.count("<img") == len(list(folder.glob("figures/*.png"))) == len(list(folder.glob("figures/*.pdf"))) == 9
+    assert (
+        page.count("<img") == len(list(folder.glob("figures/*.png"))) == len(list(folder.glob("figures/*.pdf"))) == 13
+    )
 
 
 @pytest.mark.slow
 def test_the_page_renders_in_chromium(folder, visit):
     page = visit(folder / "report.html")
-    assert page.evaluate("[...document.images].filter((image) => image.naturalWidth > 500).length") == 9
+    assert page.evaluate("[...document.images].filter((image) => image.naturalWidth > 500).length") == 13
 
 
 def test_a_sweeps_figure_shows_its_means_and_intervals(folder):
@@ -119,7 +123,7 @@ def test_claims_are_computed_from_the_runs():
     ages = {"fixed:20": 300, "fixed:50": 200, "fixed:100": 100, "ch-rri": 90, "aoi-rri": 81}
     times_s, records = np.arange(1, 251) / 10, []
     for rri, age in ages.items():
-        for density in claims.PANELS:
+        for density in claims.CLAIM_DENSITIES:
             for seed in (1, 2):
                 value = age * density / 20
                 series = np.where(times_s > (10 if rri == "aoi-rri" else 7), value, 100 * value).tolist()
@@ -133,18 +137,91 @@ def test_claims_are_computed_from_the_runs():
                 ]
                 run["over_time"] = {"to_s": times_s, "aoi_ms": series, "peak_aoi_ms": series}
                 records.append({"point": {"rri": rri, "density_per_km": density}, "seed": seed, "result": run})
-    rows = claims.claims_table(Sweep({"rri": list(ages), "density_per_km": claims.PANELS}, records)).rows
-    assert [float(row[3].split()[0]) for row in rows] == pytest.approx(
+    sweep = Sweep({"rri": list(ages), "density_per_km": claims.CLAIM_DENSITIES}, records)
+    values = [float(row[3].split()[0]) for row in claims.claims_table(sweep).rows]
+    assert values[:20] == pytest.approx(
         [19, 19, 10, 10, -11.1, 3, -200, -200, -200, -200, 70, 55, -0.002, -0.001, 10, 162, 162, 200, 90, 81]
     )
+    assert values[20:] == pytest.approx([50, 0, -0.001, -11.1, 0, 0, 100, 8100, 24300, 48600, 64800])
+    found = claims.verdicts(sweep, "aoi_ms")
+    assert [number for number in range(1, 13) if found[number] == "holds"] == [1, 2, 5, 7]
+    assert [number for number in range(1, 13) if found[number] == "undecided"] == [10]
+
+
+def test_the_case_that_speaks_most_against_a_band_is_shown():
+    inside, doubtful, below = Estimate(8, 1, 9), Estimate(0, 30, 9), Estimate(-12, 1, 9)
+    assert claims._worst([Estimate(-2, 1, 9), inside], (-10, 10)) == inside
+    assert claims._worst([inside, doubtful], (-10, 10)) == doubtful
+    assert claims._worst([inside, doubtful, below], (-10, 10)) == below
+
+
+def test_the_held_age_is_that_of_the_two_seconds_before_adaptation():
+    times_s = np.arange(1, 251) / 10
+    assert claims._held_age_ms({"over_time": {"to_s": times_s, "aoi_ms": times_s}}, "aoi_ms") == pytest.approx(4.05)
+
+
+@pytest.mark.parametrize(
+    ("ages_ms", "saved", "verdict", "words"),
+    [
+        ((89, 90, 91), "10.0 ± 2.5", "helps", "helps"),  # 4.303 / sqrt(3)
+        ((109, 110, 111), "-10.0 ± 2.5", "harms", "does harm"),
+        ((98, 99, 100), "1.0 ± 2.5", "no effect shown", "has no effect"),
+    ],
+)
+def test_the_feedbacks_worth_is_paired_by_seed_and_said_in_words(ages_ms, saved, verdict, words):
+    """Each seed has a level of its own, which pairing removes."""
+    records = [
+        {"point": {"rri": rri, "density_per_km": density}, "seed": seed, "result": result}
+        for density in (20, 40)
+        for seed, age_ms in enumerate(ages_ms, start=1)
+        for rri, level in (("aoi-rri", age_ms), (placebo.PLACEBO, 100))
+        for result in [{"seed": seed, "aoi_ms": level * seed * density, "mean_rri_ms": 50}]
+    ]
+    sweep = Sweep({"rri": ["aoi-rri", placebo.PLACEBO], "density_per_km": [20, 40]}, records)
+    table = placebo.placebo_table(sweep, [20, 40])
+    assert [row[-2:] for row in table.rows] == [[saved, verdict]] * 3
+    assert table.note.startswith(f"The feedback {words}")
 
 
 @pytest.mark.slow
 def test_reproduce_writes_the_whole_report(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(paper, "DENSITIES", claims.PANELS)
+    monkeypatch.setattr(paper, "DENSITIES", claims.CLAIM_DENSITIES)
     monkeypatch.setattr(paper, "Scenario", lambda: Scenario({"mobility.length_m": 150, "duration_s": 7}))
     outcome = cli("reproduce --out p --trials 2 --jobs 1")
     page = (tmp_path / "p/report.html").read_text()
-    assert (outcome.code, len(Sweep.load(tmp_path / "p").rows())) == (0, 40)
-    assert all(title in page for title in ("The paper&#x27;s claims", "Table I", "Yardsticks", "rri_histogram"))
-    assert len((tmp_path / "p/claims.csv").read_text().splitlines()) == 21
+    assert (outcome.code, len(Sweep.load(tmp_path / "p").rows())) == (0, 60)
+    assert all(
+        title in page
+        for title in ("The paper&#x27;s claims", "feedback is worth", "Table I", "Yardsticks", "rri_histogram")
+    )
+    assert len((tmp_path / "p/claims.csv").read_text().splitlines()) == 32
+
+
+def stored(folder, names, runs):
+    """A sweep folder of a function that returns numbers."""
+
+    def study(seed, **point):
+        return runs(seed, *(point[name] for name in names))
+
+    run_sweep(study, names, trials=2, jobs=1, out=folder)
+    return write_report(folder).read_text()
+
+
+def test_categories_get_one_comparison_and_lacking_values_are_listed(tmp_path):
+    def numbers(seed, scheme):
+        return {"<i>$x$": seed + len(scheme), "rare": seed if seed == 1 else None}
+
+    page = stored(tmp_path, {"scheme": ["a", HOSTILE]}, numbers)
+    assert (page.count("<img"), "<i>" in page, "Values that some trials lack" in page) == (1, False, True)
+    assert "2.50 ± 6.35" in page
+    assert r"\textless{}i\textgreater{}\$x\$" in (tmp_path / "summary.tex").read_text()
+
+
+def test_own_metrics_get_curves_under_safe_and_distinct_names(tmp_path):
+    stored(tmp_path, {"n": [1, 2]}, lambda seed, n: {"a/b": seed * n, "A b": seed})
+    assert sorted(path.name for path in tmp_path.glob("figures/*.pdf")) == ["a-b.pdf", "a-b_.pdf"]
+
+
+def test_the_report_of_an_earlier_releases_sweep_says_what_it_lacks(tmp_path):
+    page = write_report(shutil.copytree(ROOT / "tests/released/0.1.0/sweep", tmp_path / "old")).read_text()
+    assert ("as an earlier release stored it" in page, "pdr_by_distance" in page, "aoi_ccdf" in page) == (1, 1, 0)

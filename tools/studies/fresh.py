@@ -94,7 +94,7 @@ def _draw(sweep: Sweep) -> None:
             *(sweep.estimate("aoi_ms", _at(rri, density, parts)) for density in DENSITIES), strict=True
         )
         series.append(Series(label, DENSITIES, values, margins, style))
-    save(chart({"": series}, "density_per_km", "aoi_ms"), "docs/figures/fresh.png")
+    save(chart({"": series}, "density_per_km", "aoi_ms", width_in=5.5), "docs/figures/fresh.png")
 
 
 def untuned() -> None:
@@ -111,11 +111,11 @@ def untuned() -> None:
         "nr-mode2, 60 veh/km": {"selector": "nr-mode2", "mobility.density_per_km": 60},
         "nr-mode2, 160 veh/km": {"selector": "nr-mode2", "mobility.density_per_km": 160},
     }
-    rows = []
+    rows, rivals = [], list(SCHEMES)[1:]
     for name, settings in cases.items():
         scenario = Scenario(settings | {"seed": FIRST_SEED})
-        sweep = run_sweep(scenario, {"rri": [*SCHEMES[1:], "fresh-rri"]}, trials=3)
-        best = min(SCHEMES[1:], key=lambda rri: sweep.estimate("aoi_ms", {"rri": rri}).value)
+        sweep = run_sweep(scenario, {"rri": [*rivals, "fresh-rri"]}, trials=3)
+        best = min(rivals, key=lambda rri: sweep.estimate("aoi_ms", {"rri": rri}).value)
         full = run_sweep(
             scenario.with_settings(FULL | {"selector": settings.get("selector", "lookahead")}),
             {"rri": ["fresh-rri"]},

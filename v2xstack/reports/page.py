@@ -10,8 +10,8 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; max-width: 1080px; 
 h2 { margin-top: 2em; border-bottom: 1px solid #ddd }
 nav a { margin-right: 1em }
 .figures { display: flex; flex-wrap: wrap; gap: 1.5em }
-figure { margin: 0; flex: 1 1 440px } figure.wide { flex-basis: 100% }
-img { max-width: 100% } figure.wide img { width: 860px }
+figure { margin: 0; flex: 0 1 344px; min-width: 0 } figure.wide { flex-basis: 100% }
+img { width: 100% } figure.wide img { max-width: 820px; display: block }
 figcaption { color: #555; font-size: 13px }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
@@ -37,6 +37,7 @@ class Picture(NamedTuple):
     caption: str
     png: bytes
     is_wide: bool
+    is_folded: bool = False
 
 
 def render(
@@ -44,7 +45,10 @@ def render(
 ) -> str:
     sections = [(table.title, _table(table)) for table in before]
     if pictures:
-        sections.append(("Figures", f'<div class="figures">{"".join(map(_picture, pictures))}</div>'))
+        html = _pictures([picture for picture in pictures if not picture.is_folded])
+        if folded := [picture for picture in pictures if picture.is_folded]:
+            html += f"<details><summary>Each metric alone</summary>{_pictures(folded)}</details>"
+        sections.append(("Figures", html))
     sections += [(table.title, _table(table)) for table in after]
     links = "".join(f'<a href="#s{index}">{escape(name)}</a> ' for index, (name, _) in enumerate(sections))
     body = "\n".join(f'<h2 id="s{index}">{escape(name)}</h2>\n{html}' for index, (name, html) in enumerate(sections))
@@ -54,6 +58,10 @@ def render(
         f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
         f"<body><h1>{escape(title)}</h1><p>{escape(introduction)}</p><nav>{links}</nav>\n{body}\n</body></html>\n"
     )
+
+
+def _pictures(pictures: Sequence[Picture]) -> str:
+    return f'<div class="figures">{"".join(map(_picture, pictures))}</div>'
 
 
 def _picture(picture: Picture) -> str:
