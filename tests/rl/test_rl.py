@@ -93,3 +93,11 @@ def test_a_fleet_that_depends_on_the_seed_keeps_pettingzoos_rules(max_vehicles):
 def test_a_fleet_beyond_max_vehicles_is_refused():
     with pytest.raises(SettingError, match="max_vehicles = 5, but seed 1 places 6"):
         RriEnv(SMALL, max_vehicles=5)
+
+
+def test_a_group_obeys_its_actions_and_may_not_have_a_policy_of_its_own():
+    grouped = SMALL.with_settings({"groups.quiet.share": 0.5, "groups.quiet.power_dbm": 10})
+    episode(env := RriEnv(grouped, rris_ms=[30]))
+    assert env.simulation.run(until_s=3.1).watched["quiet"].mean_rri_ms == 30
+    with pytest.raises(SettingError, match=r"groups\.quiet\.rri: every node is an agent"):
+        RriEnv(grouped.with_settings({"groups.quiet.rri": "fixed:20"}))

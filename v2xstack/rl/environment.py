@@ -71,6 +71,11 @@ class RriEnv(ParallelEnv):  # type: ignore[misc]
         max_vehicles: int | None = None,
     ) -> None:
         self._scenario = (scenario or Scenario()).with_settings({"rri": Agent})
+        for name in self._scenario.to_dict().get("groups", ()):
+            if not isinstance(self._scenario.model(f"groups.{name}.rri"), Agent):
+                raise SettingError(
+                    f"groups.{name}.rri: every node is an agent, whose actions choose its RRI; remove it"
+                )
         self.rris_ms: tuple[int, ...] = convert("rris_ms", rris_ms, tuple[int, ...])
         self._step_s: float = convert("step_s", step_s, float)
         if not self.rris_ms or self._step_s < 0.001:
