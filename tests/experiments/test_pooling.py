@@ -187,3 +187,20 @@ def test_a_sweep_without_distributions_says_why():
     small = Scenario({"duration_s": 1, "mobility.density_per_km": 5, "metrics.distributions": False})
     with pytest.raises(V2xError, match=r"no distributions, as metrics\.distributions was off"):
         run_sweep(small, {}, trials=1, jobs=1).plot_distribution()
+
+
+def test_a_recorded_metric_that_is_named_like_a_percentile_keeps_its_own_values():
+    runs = {
+        scheme: [simulated([50], recorded={"latency_p99_ms": value}) for value in values]
+        for scheme, values in {"old": (1, 3), "new": (4, 6)}.items()
+    }
+    sweep, old, new = sweep_of(["scheme"], runs), {"scheme": "old"}, {"scheme": "new"}
+    assert sweep.estimate("latency_p99_ms", old) == close(2, T[1], 2)
+    assert sweep.compare("latency_p99_ms", new, old).difference.value == 3
+    assert sweep.estimate("latency_p90_ms", old).value == 50
+
+
+@pytest.mark.parametrize("counts", [{"attempts": 7}, {"received": 7}, {"received": None, "attempts": 7}])
+def test_a_pdr_without_both_of_its_counts_is_the_mean_of_the_runs(counts):
+    sweep = sweep_of(["load"], {1: [{"pdr": 0.2, **counts}, {"pdr": 0.4, **counts}]})
+    assert sweep.estimate("pdr", {}) == close(0.3, 0.1 * T[1], 2)

@@ -19,7 +19,10 @@ from v2xstack.metrics.result import Result
 
 Study = Callable[..., Result | Mapping[str, Any]]
 _COLUMNS = ("trials", "failed", "unsettled", "seeds", "error", "traceback", "trace", "settings")  # a sweep's own
-_PARTS = ("notes", "over_time", "other_flows", "watched", "recorded", "recordings", "distributions")  # of a stored run
+_PARTS = (  # of a stored run
+    *("notes", "versions", "over_time", "pdr_by_distance", "rri_distribution", "distributions"),
+    *("other_flows", "watched", "recorded", "recordings"),
+)
 _ECHOED = ("duration_s", "warmup_s", "vehicles")  # what a result only repeats
 
 

@@ -31,8 +31,10 @@ class Trials:
         return [named_scalars(run) for run in self.runs]
 
     def estimate(self, metric: str) -> Estimate:
-        if counted := self._with(metric, "attempts") if own_name(metric) == "pdr" else None:
-            return ratio_of([part["received"] for part in counted], [part["attempts"] for part in counted])
+        if own_name(metric) == "pdr":
+            counts = [(part.get("received"), part.get("attempts")) for part in self._with(metric, "pdr")]
+            if counts and all(None not in pair for pair in counts):  # a function's dict may lack them
+                return ratio_of(*zip(*counts, strict=True))
         if figures := self._jackknifed(metric):
             return jackknife(figures)
         return mean_of(self._values(metric))
@@ -83,6 +85,8 @@ class Trials:
 
     def _jackknifed(self, metric: str) -> list[float | None]:
         """A pooled figure of all trials, and then without each. Empty for a metric that is not pooled so."""
+        if any(metric in run.get("recorded", ()) for run in self.runs):
+            return []  # the user's own, though it is named like a percentile
         if (percentile := percentile_of(metric)) and (distribution := self.distribution(percentile[0])):
             return distribution.jackknifed_quantiles(percentile[1] / 100)
         return self._ranges_m(metric) if own_name(metric) == RANGE else []
