@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from v2xstack import SettingError, V2xError, run_sweep
 from v2xstack.core import frames
 from v2xstack.figures.canvas import PaperFigure
+from v2xstack.reports.figures import plan_figures
 
 HOSTILE = "_<b>$\\oops$ 50% & #1"
 
@@ -213,3 +214,31 @@ def test_the_tutorial_runs_in_a_kernel_and_shows_each_figure_once(tmp_path, monk
     assert shown("<table") == [0, 1, 0, 1, 1, 0, 0, 0, 0]
     assert "Warning" not in str([output.get("text") for cell in cells for output in cell.outputs])
     assert (tmp_path / "out/crowd.pdf").exists()
+
+
+@pytest.mark.parametrize("is_given", [False, True])
+def test_an_empty_panel_can_stand_beside_one_on_a_log_scale(tmp_path, is_given):
+    """As at a share of 0, where a group has no members."""
+    bins = [{"aoi_ms": age_ms, "pair_time_s": 1} for age_ms in (10, 1000)]
+    full, empty = simulated([1, 1, 1, 2, 900], bins=bins), simulated()
+    sweep = sweep_of(
+        ["scheme", "share"], {(name, share): [full if share else empty] for name in "ab" for share in (0, 1)}
+    )
+    for plot, metric, scales in (
+        (sweep.plot_distribution, "latency_ms", ("log", "log")),
+        (sweep.plot_by_distance, "aoi_ms", ("linear", "log")),
+    ):
+        shown = plot(metric, tmp_path / "panels.svg", ax=Figure().subplots(1, 2) if is_given else None)
+        last = (shown if is_given else shown.axes)[1]
+        assert (last.get_xscale(), last.get_yscale()) == scales
+
+
+def test_a_report_spends_its_figures_on_the_watches_and_flows_that_have_packets():
+    def part(pdr, **flows):
+        return simulated(aoi_ms=pdr, latency_ms=pdr or None, pdr=pdr, other_flows=flows)
+
+    watched = {name: part(1, idle=part(None), lost=part(0)) for name in "abcdef"}
+    sweep = sweep_of(["load"], {load: [simulated(watched={"empty": part(None)} | watched)] for load in (1, 2)})
+    names = {figure.name for figure in plan_figures(sweep)}
+    assert {"f-aoi_ms", "f-aoi_ccdf", "a-lost-pdr"} <= names
+    assert not [name for name in names if "idle" in name or "empty" in name]

@@ -1,7 +1,7 @@
 """Which figures a sweep's runs have."""
 
 import functools
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from v2xstack.core.errors import SettingError, V2xError, unknown_name
 from v2xstack.experiments.grid import Point
@@ -39,12 +39,25 @@ class Catalogue:
     @functools.cached_property
     def own(self) -> list[str]:
         """What the user recorded or returned, and two metrics of each watch and flow."""
+        return self.own_with(self.parts)
+
+    @functools.cached_property
+    def active_parts(self) -> dict[str, str]:
+        """The `parts` that have a value in some run. Flows within a watch come last."""
+        rows = [values for trials in self._points for values in trials.scalars]
+        return {
+            part: first
+            for part, first in sorted(self.parts.items(), key=lambda each: "." in each[0])
+            if any(row.get(name) is not None for row in rows for name in (first, f"{part}.pdr"))
+        }
+
+    def own_with(self, parts: Mapping[str, str]) -> list[str]:
         own = (
             run.get("recorded", ()) if "pdr_by_distance" in run else {**run, **run.get("recorded", {})}
             for run in self._runs
         )
         names = [name for each in own for name in each if name not in HEADLINES]
-        names += [name for part, first in self.parts.items() for name in (first, f"{part}.pdr")]
+        names += [name for part, first in parts.items() for name in (first, f"{part}.pdr")]
         return [name for name in dict.fromkeys(names) if name in self.metrics]
 
     @property

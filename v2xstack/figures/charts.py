@@ -117,11 +117,12 @@ def chart(
             axes.set_ylabel(
                 wrapped(as_text(LABELS.get(y_name, y_name) if y_label is None else y_label), _Y_LABEL_CHARACTERS)
             )
-        if is_log_x:
+        if is_log_x and _has_values(lines):
             axes.set_xscale("log")
             _plain_log_ticks(axes.xaxis)
-    for axes in all_axes:
-        _scale(axes, y_name, every)
+    for axes, lines in zip(all_axes, panels.values(), strict=True):
+        if y_name in ("pdr", "cbr", "ecdf", "ccdf") or _has_values(lines):
+            _scale(axes, y_name, every)
     _legend(figure, all_axes, is_ours=ax is None)
     return figure
 
@@ -227,6 +228,11 @@ def _draw_bars(axes: Axes, series: Series, place: int, count: int) -> None:
     hatch = ("", "///", "...", "xxx", "---")[_DASHES.index(series.style.dashes)]
     look: dict[str, Any] = {"color": series.style.colour, "hatch": hatch, "error_kw": {"elinewidth": 0.7}}
     axes.bar(x, np.array(series.y, float), width, yerr=margin, label=as_text(series.label), **look)
+
+
+def _has_values(lines: Sequence[Series]) -> bool:
+    """Without any, matplotlib finds no limits for a log scale."""
+    return any(value is not None for series in lines for value in series.y)
 
 
 def _spans_decades(values: Sequence[Any]) -> bool:

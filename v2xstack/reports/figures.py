@@ -47,7 +47,8 @@ def _value_figures(sweep: Sweep) -> Iterator[PlannedFigure]:
     """Without a numeric axis, one comparison shows all metrics, and the page folds away their own figures."""
     from v2xstack.experiments import plots
 
-    layout, usual, own = sweep.layout(), sweep.catalogue.among(HEADLINES), sweep.catalogue.own[:_MOST_OWN_METRICS]
+    layout, catalogue = sweep.layout(), sweep.catalogue
+    usual, own = catalogue.among(HEADLINES), catalogue.own_with(catalogue.active_parts)[:_MOST_OWN_METRICS]
     if layout.x_axis is None:
         for name, caption, metrics in (("comparison", "The usual metrics", usual), ("own", "Your metrics", own)):
             if metrics:
@@ -62,7 +63,7 @@ def _curve_figures(sweep: Sweep) -> Iterator[PlannedFigure]:
 
     if not sweep.catalogue.is_simulated:
         return
-    layout, parts = sweep.layout(), list(sweep.catalogue.parts.values())[:_MOST_PARTS]
+    layout, parts = sweep.layout(), list(sweep.catalogue.active_parts.values())[:_MOST_PARTS]
     timed = ["aoi_ms", "latency_ms", *parts] if sweep.catalogue.has_distributions else []
     for metric in ("pdr", *timed):
         draw = functools.partial(plots.distance_figure, layout, [metric], Look())
