@@ -204,3 +204,13 @@ def test_a_recorded_metric_that_is_named_like_a_percentile_keeps_its_own_values(
 def test_a_pdr_without_both_of_its_counts_is_the_mean_of_the_runs(counts):
     sweep = sweep_of(["load"], {1: [{"pdr": 0.2, **counts}, {"pdr": 0.4, **counts}]})
     assert sweep.estimate("pdr", {}) == close(0.3, 0.1 * T[1], 2)
+
+
+def test_a_ratio_to_which_one_trial_alone_adds_has_no_interval():
+    def run(latencies_ms, received, total):
+        return simulated(latencies_ms, bins=[{"received": received, "total": total}], **delivered(received, total))
+
+    sweep = sweep_of(["load"], {1: [run([4, 6], 2, 4), run([], 0, 0), run([], 0, 0)]})
+    assert sweep.estimate("pdr", {})[:2] == (0.5, None)
+    assert sweep.distribution("latency_ms", {}).mean[:2] == (5, None)
+    assert [(row["pdr"], row["pdr_low"]) for row in sweep.by_distance("pdr", {})] == [(0.5, None)]

@@ -51,7 +51,8 @@ def ratio_of(parts: Sequence[float], wholes: Sequence[float]) -> Estimate:
     if not total:
         return Estimate(None, None, 0)
     value = math.fsum(parts) / total
-    if trials < 2:
+    # A ratio that rests on one trial has no residual, which would pass for certainty.
+    if sum(map(any, zip(parts, wholes, strict=True))) < 2:
         return Estimate(value, None, trials)
     residuals = [part - value * whole for part, whole in zip(parts, wholes, strict=True)]
     error = math.hypot(*residuals) / math.sqrt(trials * (trials - 1)) / abs(statistics.fmean(wholes))

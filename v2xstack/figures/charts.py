@@ -123,6 +123,8 @@ def chart(
     for axes, lines in zip(all_axes, panels.values(), strict=True):
         if y_name in ("pdr", "cbr", "ecdf", "ccdf") or _has_values(lines):
             _scale(axes, y_name, every)
+        if ax is None and not _has_values(lines):
+            axes.set_xticks([])  # or they would run round 0
     _legend(figure, all_axes, is_ours=ax is None)
     return figure
 
