@@ -242,3 +242,10 @@ def test_a_report_spends_its_figures_on_the_watches_and_flows_that_have_packets(
     names = {figure.name for figure in plan_figures(sweep)}
     assert {"f-aoi_ms", "f-aoi_ccdf", "a-lost-pdr"} <= names
     assert not [name for name in names if "idle" in name or "empty" in name]
+
+
+def test_a_baseline_is_named_by_the_preset_and_not_by_the_policy_that_follows_it():
+    sweep = sweep_of(["rri", "preset"], {("a", "paper"): [{"aoi_ms": 100}], ("b", "fresh"): [{"aoi_ms": 60}]})
+    assert drawn(sweep.plot_gain("aoi_ms", {"rri": "a", "preset": "paper"}).axes[0]) == [[[40, 0]]]
+    with pytest.raises(SettingError, match=r"only follows another axis; name one of \['preset'\]"):
+        sweep.plot_gain("aoi_ms", {"rri": "a"})

@@ -299,6 +299,8 @@ class Sweep:
 
         metrics, (layout, look) = self.catalogue.checked(metric), self._laid_out(options)
         base, values = self._grid.resolved(baseline), []
+        if base and base.keys().isdisjoint(layout.axes):
+            raise SettingError(f"the baseline {base} only follows another axis; name one of {layout.varied_axes}")
         for (point, ours), name in itertools.product(layout.trials, metrics):
             against = {axis: point[axis] for axis in layout.axes} | base
             if (theirs := self._at(against)) is not ours or layout.x_axis in base:
