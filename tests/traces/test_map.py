@@ -68,7 +68,7 @@ def test_the_scene_has_the_streets_and_what_was_added_later(tmp_path):
 def test_an_old_trace_has_an_empty_scene_and_no_positions():
     trace = Trace(ROOT / "tests/traces/format_2.jsonl")
     assert not any(trace.scene.values())
-    assert (trace.has("node_moved"), trace.columns("node_moved")["x_m"].size) == (False, 0)
+    assert (trace.has("node_moved"), list(trace.select("node_moved"))) == (False, [])
 
 
 def test_a_shape_that_cannot_be_drawn_is_blamed_on_its_model(tmp_path):

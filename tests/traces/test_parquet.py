@@ -159,6 +159,37 @@ def test_batches_give_ids_as_codes(twins):
     assert found == [each["interferer"] for each in twins[1].select("link")]
 
 
+@pytest.mark.parametrize("name", ["t.parquet", "t.jsonl"])
+def test_what_was_not_recorded_is_not_read_as_nothing(tmp_path, name):
+    trace = traced(mixed(), tmp_path / name, 0.1, level="decisions")
+    with pytest.raises(SettingError, match=r"needs link events.*--trace-level links"):
+        trace.to_frame("link")
+    with pytest.warns(V2xWarning, match=r"has a value for 'rri'; its fields: .*rri_ms"):
+        assert 0.5 in trace.columns("rri_decided", ["rri", "policy_share", "mcs"])["policy_share"]
+
+
+def test_a_runs_nodes_choose_what_their_ids_do(tmp_path):
+    trace, node = traced(sim := mixed(), tmp_path / "t.parquet", 0.1), sim.nodes[2]
+    assert list(trace.select(nodes=[node])) == list(trace.select(nodes=[2])) != []
+    assert trace.view(nodes=[node]).notes == ["The page has only the links to and from vehicle(s) 2."]
+
+
+def test_converting_under_the_default_name_spares_another_trace(cli, tmp_path):
+    other = traced(mixed(), tmp_path / "t.jsonl", 0.1, level="decisions").path
+    path, content = traced(mixed(), tmp_path / "t.parquet", 0.1).path, other.read_bytes()
+    assert "another trace" in cli("trace convert", path).err
+    assert other.read_bytes() == content
+    assert cli("trace convert --force", path).code == cli("trace convert", path).code == 0
+    assert Trace(other).has("link")
+
+
+def test_a_trace_that_was_recorded_anew_is_not_called_damaged(tmp_path):
+    earlier = traced(mixed(), tmp_path / "t.parquet", 0.2)
+    traced(mixed(), earlier.path, 0.1, level="decisions")
+    with pytest.raises(InputFileError, match="has changed since it was opened"):
+        list(earlier)
+
+
 def test_pandas_and_duckdb_read_it_plainly(tmp_path):
     sim = mixed()
     trace, result = traced(sim, tmp_path / "t.parquet"), sim.run(0.6)

@@ -411,6 +411,7 @@ def test_a_pair_that_a_filter_left_out_is_not_explained(show, recorded, visit, t
     assert screen.text("#why-pane .missing") == "Not recorded: it needs --trace-node for 0 or 1."
     assert (screen.texts("#why p"), sorted(screen.vehicles())) == ([], ["2", "5"])
     assert "only for vehicle(s) 2, 5 (--trace-node)" in screen.text("#notes")
+    assert "first subchannel alone" in screen.text("#grid-legend")
 
     whole = recorded("ring")
     Trace(whole.path).view(tmp_path / "t.html", nodes=[2])

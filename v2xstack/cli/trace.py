@@ -9,6 +9,7 @@ import typer
 
 from v2xstack.cli import mixups, options
 from v2xstack.cli.display import number, print_json, print_lines, print_table
+from v2xstack.core.errors import InputFileError, SettingError
 from v2xstack.core.terminal import shell_command
 
 if TYPE_CHECKING:
@@ -113,10 +114,14 @@ def plot(
 def convert(
     file: File,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="JSON Lines, a .gz or a .parquet.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace a file that is no trace.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace any file of that name.")] = False,
 ) -> None:
     """Write a trace in another type of file: by default as JSON Lines, under its name with .jsonl."""
-    trace, out = opened(file), out or file.with_name(f"{file.stem.removesuffix('.jsonl')}.jsonl")
+    trace = opened(file)
+    if out is None:
+        out = file.with_name(f"{file.stem.removesuffix('.jsonl')}.jsonl")
+        if not force and _is_another_trace(out, trace):
+            raise SettingError(f"{out} is another trace; name the copy with --out, or replace that one with --force")
     trace.save(out, force=force)
     print_lines(f"Trace: {out}")
 
@@ -126,6 +131,13 @@ def opened(file: Path) -> "Trace":
 
     with mixups.expecting(mixups.TRACE, file):
         return Trace(file)
+
+
+def _is_another_trace(path: Path, trace: "Trace") -> bool:
+    try:
+        return type(trace)(path).header != trace.header
+    except InputFileError:
+        return False
 
 
 def _short(value: Any) -> str:

@@ -54,7 +54,12 @@ def choice_of(
     names = None if events is None else set(several(events))
     for name in (names or set()) - EVENTS.keys():
         raise unknown_name("event", name, EVENTS)
-    return Choice(names, None if nodes is None else {str(node) for node in several(nodes)}, from_s, to_s, flow)
+    return Choice(names, None if nodes is None else set(id_texts(nodes)), from_s, to_s, flow)
+
+
+def id_texts(nodes: Iterable[NodeId]) -> list[str]:
+    """Each once. A run's nodes stand for their ids, as they do in the filters of a recording."""
+    return list(dict.fromkeys(str(getattr(node, "id", node)) for node in several(nodes)))
 
 
 def flow_of(record: Record) -> str:

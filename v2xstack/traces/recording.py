@@ -19,7 +19,7 @@ from v2xstack.traces.fields import fault, is_placed
 from v2xstack.traces.lines import from_line
 from v2xstack.traces.parquet.layout import EXTRA
 from v2xstack.traces.parquet.source import ParquetSource, is_parquet
-from v2xstack.traces.schema import FIELDS
+from v2xstack.traces.schema import COMMON, FIELDS
 
 # Version 2 has flows, whose packets a reader of version 1 would take for BSMs.
 TRACE_FORMAT = 2
@@ -96,6 +96,7 @@ class Recording:
     ) -> Iterator[Batch]:
         """`columns` a stretch of time at once, with ids and text as `Coded`: for more than fits in memory."""
         choice, names = choice_of([event], nodes, from_s, to_s, flow), _column_names(event, fields)
+        self.require(event, "reading columns")
         if not self._parquet:
             yield from batches_of(self.select([event], choice.ids, from_s, to_s, flow=flow), names, fields is None)
             return
@@ -120,7 +121,11 @@ class Recording:
         """The events of one kind, as arrays: `time_s`, `node` and each field. The filters are those of `select`."""
         fields = None if fields is None else list(several(fields))
         batches = list(self.batches(event, fields, nodes=nodes, from_s=from_s, to_s=to_s, flow=flow))
-        return joined(batches, _column_names(event, fields))
+        arrays, own = joined(batches, _column_names(event, fields)), COMMON + FIELDS[event]
+        for name in fields or ():
+            if name not in own and batches and all(value is None for value in arrays[name]):
+                warn(f"no chosen {event} event of {self.path} has a value for {name!r}; its fields: {', '.join(own)}")
+        return arrays
 
     def _lines(self) -> Iterator[Record]:
         broken_line = None

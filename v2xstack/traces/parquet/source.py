@@ -34,7 +34,7 @@ class ParquetSource:
     """The rows that the file had when it was opened."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._metadata = path, None
+        self._path, self._metadata, self._written_ns = path, None, path.stat().st_mtime_ns
         self._arrow, self._parquet = import_arrow(path), import_arrow(path, "pyarrow.parquet")
         self._texts: list[str] = []
         with self._opened() as file:
@@ -134,6 +134,8 @@ class ParquetSource:
         except InputFileError:
             raise
         except (self._arrow.ArrowException, OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+            if self._metadata and self._path.exists() and self._path.stat().st_mtime_ns != self._written_ns:
+                raise InputFileError(f"{self._path} has changed since it was opened; open it again") from None
             cause = (getattr(error, "strerror", None) or str(error)).partition("\n")[0][:200]
             raise InputFileError(f"{self._path}: the Parquet data is damaged or cut off ({cause!r})") from None
 

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from v2xstack.core.errors import SettingError, warn
-from v2xstack.core.events import NodeId, several
+from v2xstack.core.events import NodeId
 from v2xstack.core.files import PathLike, write_text
 from v2xstack.figures.seal import check_replaceable
 from v2xstack.radio.packet import BSM_FLOW
+from v2xstack.traces.choice import id_texts
 from v2xstack.traces.recording import Recording
 from v2xstack.traces.viewing.columns import ColumnReader
 from v2xstack.traces.viewing.events import read_events
@@ -36,7 +37,7 @@ def view_trace(
     if path is not None and Path(path).exists() and trace.path.samefile(path):
         raise SettingError(f"{path} is the trace itself; write the page somewhere else")
     check_replaceable(path, force)
-    chosen = None if nodes is None else list(dict.fromkeys(str(node) for node in several(nodes)))
+    chosen = None if nodes is None else id_texts(nodes)
     if chosen == []:
         raise SettingError("nodes is empty; leave it out to see the links of all")
     if chosen:

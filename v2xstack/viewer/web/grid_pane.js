@@ -2,6 +2,7 @@
 
 const PAST_SHARE = 2 / 3;
 const GRID_MARGIN = { left: 44, right: 8, top: 19, bottom: 18 };
+const UNKNOWN_WIDTH = "A packet known only from its links is drawn on its first subchannel alone.";
 
 /** Places for the packets of one slot. Those on the same resource are stacked, and overlapping ones side by side. */
 function arranged(packets) {
@@ -91,6 +92,7 @@ class GridPane {
       ...keys,
       ["share a resource", "faint", "⊟"],
       run.knows_reservations ? ["reserved", "faint", "□"] : ["Reservations are not in this trace."],
+      ...(run.recorded_nodes || !run.has("packet_sent") ? [[UNKNOWN_WIDTH]] : []),
     ]);
     const scope = run.has("link")
       ? `as vehicle ${shortened(run.ids[this.view.receiver])} receives it`
