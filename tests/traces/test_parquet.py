@@ -103,6 +103,16 @@ def test_a_listener_hears_the_same_whoever_else_listens(tmp_path, twins):
     assert heard == list(twins[1].select(["link", "packet_sent", "range_entered", "range_left"], **filters))
 
 
+def test_subscribers_hear_each_event_before_any_hears_the_next():
+    sim, nodes = line([0, 10, 20])
+    pin(nodes, [5, 5, 9], rri=Holds(100, 2))
+    heard = []
+    for event in ("link", "packet_sent"):
+        sim.subscribe(heard.append, events=[event])
+    sim.run(0.15)
+    assert [each["event"] for each in heard[:9]] == ["packet_sent", "link", "link"] * 3
+
+
 def test_a_slot_that_is_larger_than_the_log_is_whole(monkeypatch):
     monkeypatch.setattr(slot_log, "_ROWS", 1)
     sim, nodes = line([0, 10, 20, 30])

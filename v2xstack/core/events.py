@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, Protocol
 
 from v2xstack.core.errors import SettingError, unknown_name
-from v2xstack.core.event_tables import EventTable, records_in_turn
+from v2xstack.core.event_tables import EventTable
 from v2xstack.core.scheduler import Scheduler
 
 Level = Literal["decisions", "packets", "links"]
@@ -69,13 +69,6 @@ class Subscription:
         self.callback, self._processors, self._dropped = callback, tuple(processors), DropEvent
         self.collector, self.has_ended = collector, False
         self.takes_tables = collector is not None and not self._processors
-
-    def offer_tables(self, tables: Sequence[EventTable]) -> None:
-        """They have passed its filters already."""
-        if self.collector and self.takes_tables:
-            return self.collector.take_tables(tables)
-        for record in records_in_turn(tables):
-            self.offer(record)
 
     def offer(self, record: Record) -> None:
         """The chain is run here, since a bound logger would copy each record four times."""

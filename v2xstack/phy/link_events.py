@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.core.event_tables import Column, EventTable, constant
+from v2xstack.core.event_tables import Column, EventTable, constant, sources_in_turn
 from v2xstack.core.events import EVENTS, Subscription
 from v2xstack.medium.logging_loop import OF_LINKS, OF_PACKETS, OVERLAPS, WAS_IN_RANGE, WHILE_SENDING
 from v2xstack.medium.medium import Medium
@@ -70,10 +70,19 @@ class LinkEvents:
         if links.size:
             turns = first_turn + 1 + np.arange(links.size) + links["sent"]
             tables.append(EventTable("link", turns, self._link_columns(grants, sent, links)))
-        for listener in sorted(self._listeners, key=lambda each: not each.takes_tables):
+        takers, singly = [], []
+        for listener in self._listeners:
             parts = [self._part_for(listener, table) for table in tables if table.event in listener.events]
-            if parts := [part for part in parts if part.turns.size]:
-                listener.offer_tables(parts)
+            parts = [part for part in parts if part.turns.size]
+            if not (listener.collector and listener.takes_tables):
+                takers += [listener] * len(parts)
+                singly += parts
+            elif parts:
+                listener.collector.take_tables(parts)
+        # Each event reaches all subscribers before the next, since they may share what they learn.
+        streams = [part.records() for part in singly]
+        for source in sources_in_turn(singly).tolist():
+            takers[source].offer(next(streams[source]))
 
     def _part_for(self, listener: Subscription, table: EventTable) -> EventTable:
         if not listener.is_filtered:
