@@ -90,8 +90,8 @@ def _prr(row: Row, lower_db: float = 0) -> float:
     return pdr_between(_runs(1, *settings_of(row, lower_db).items()), int(row["from_m"]), int(row["to_m"]))
 
 
-def _age_ms(row: Row, seeds: int = 1) -> float:
-    return float(np.mean([without_wait_ms(result) for result in _runs(seeds, *settings_of(row).items())]))
+def _age_ms(row: Row) -> float:
+    return without_wait_ms(_runs(1, *settings_of(row).items())[0])
 
 
 def _worst_prr(name: str, points: list[Row]) -> Check:
@@ -106,16 +106,18 @@ def _worst_prr(name: str, points: list[Row]) -> Check:
 
 
 def _rank_correlation(name: str, points: list[Row]) -> Check:
-    theirs = numbers(points, "aoi_ms")
-    correlation = spearmanr(theirs, [_age_ms(row) for row in points]).statistic
+    ages = np.array([numbers(points, "aoi_ms"), [_age_ms(row) for row in points]])
+    correlation = spearmanr(*ages).statistic
     check = Check(f"{name}: rank correlation of the ages", "", f"{correlation:.2f}", correlation - 1, RANK_LIMIT)
-    for seeds in () if check.is_met else (1, 3):
-        ages = np.array([theirs, [_age_ms(row, seeds) for row in points]])
-        tied = spearmanr(*ages.clip(ages.min(axis=1, keepdims=True) * (1 + AGE_LIMIT_PERCENT / 100))).statistic
-        if 1 - tied <= RANK_LIMIT:
-            ties = f"with {seeds} seed(s), and the ages within {AGE_LIMIT_PERCENT} % of it as ties"
-            return check._replace(control=f"the minimum is flat; {ties}, it is {tied:.2f}")
-    return check
+    if check.is_met:
+        return check
+    tied = spearmanr(*ages.clip(ages.min(axis=1, keepdims=True) * (1 + AGE_LIMIT_PERCENT / 100))).statistic
+    if 1 - tied <= RANK_LIMIT:
+        cause = f"the minimum is flat; with the ages within {AGE_LIMIT_PERCENT} % of it as ties, it is {tied:.2f}"
+        return check._replace(control=cause)
+    # The sampling error of a rank: how alike our own seeds rank the points.
+    by_seed = [[without_wait_ms(result) for result in _runs(3, *settings_of(row).items())] for row in points]
+    return check._replace(sampling=1 - spearmanr(by_seed).statistic.min())
 
 
 def _lowest_age(name: str, band: list[Row]) -> Check:
