@@ -2,7 +2,7 @@
 
 from v2xstack import Scenario, run_sweep
 
-sweep = run_sweep(Scenario(), {"rri": ["fixed:100", "aoi-rri"], "density_per_km": [20, 60]}, trials=4)
+sweep = run_sweep(Scenario({"duration_s": 15}), {"rri": ["fixed:100", "aoi-rri"], "density_per_km": [20, 60]}, trials=4)
 
 for density in (20, 60):
     adaptive, fixed = ({"rri": rri, "density_per_km": density} for rri in ("aoi-rri", "fixed:100"))

@@ -106,6 +106,10 @@ def build(seed):
     for _ in range(0 if is_plain else 12):
         at_s = round(rng.uniform(0, duration_s), pick([1, 3]))  # some at an update
         sim.schedule(at_s, meddle(pick(sim.nodes[:4]), pick))
+    for index in range(seed % 3):
+        senders, receivers = (rng.sample(sim.nodes, rng.randint(0, count)) for _ in range(2))
+        watch = functools.partial(sim.watch, f"watch {index}", senders=senders, receivers=receivers)
+        sim.schedule(index * rng.uniform(0, duration_s), watch)
     return sim, duration_s
 
 

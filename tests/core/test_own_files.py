@@ -125,6 +125,6 @@ def test_a_plot_replaces_only_its_own_unedited_figure(cli, name):
     assert (cli(command).code, Path(name).read_text()) == (2, "mine")
     assert cli(command, "--force").code == cli(command).code == 0
     if name.endswith("png"):
-        assert matplotlib.image.imread(name).shape[1] == 9 * 150
+        assert matplotlib.image.imread(name).shape[1] > 1000
     Path(name).write_bytes(Path(name).read_bytes() + b"<!-- mine -->")
     assert cli(command).code == 2

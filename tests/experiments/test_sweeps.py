@@ -311,7 +311,7 @@ def test_a_sweep_can_trace_each_run(tmp_path):
         "--trials 999999",
         "--selector random --selector energy-sps",
         "--rri fixed:20 --vary rri.rri_ms=30,50",
-        "--vary preset=paper,fresh",
+        "--vary preset=paper,frsh",
         "--cluster nonsense://x",
     ],
 )

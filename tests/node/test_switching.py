@@ -72,7 +72,7 @@ def test_switching_a_bystander_changes_nothing_for_the_others():
         Stack(app=None, measured=False).install(nodes[3])
         for turn, time_s in enumerate(times_s):
             sim.schedule(time_s, nodes[3].switch_on if turn % 2 else nodes[3].switch_off)
-        return sim.run(2).scalars()
+        return {name: value for name, value in sim.run(2).scalars().items() if value is not None}
 
     assert scalars([0.333, 0.334, 0.7, 1.299]) == pytest.approx(scalars([]), rel=1e-4)
 

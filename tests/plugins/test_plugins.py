@@ -25,6 +25,7 @@ from v2xstack import (
     check_plugin,
 )
 from v2xstack.core import registry
+from v2xstack.plugins import scenes
 from v2xstack.simulation.scenario import MODEL_BASES
 
 EXAMPLES = ROOT / "tests/out_of_tree/examples.py"
@@ -75,10 +76,16 @@ BUILT_INS = [
 ]
 
 
+@pytest.fixture
+def small_jam(monkeypatch):
+    """It still has more vehicles than an RRI of 20 ms has resources, and takes a fraction of the time."""
+    monkeypatch.setitem(scenes.SCENES, "a jam", [scenes.Convoy("car", 60, 2, speed_mps=0)])
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*no street map")
 @pytest.mark.parametrize(("kind", "name"), BUILT_INS)
-def test_every_built_in_keeps_the_contract(kind, name, tmp_path):
+def test_every_built_in_keeps_the_contract(kind, name, tmp_path, small_jam):
     (tmp_path / "bler.csv").write_text("sinr_db,bler\n0,1\n9,0\n")
     (tmp_path / "road.csv").write_text("time,id,x,y\n0,a,0,0\n9,a,900,0\n")
     required = {
@@ -92,7 +99,7 @@ def test_every_built_in_keeps_the_contract(kind, name, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["Earliest", "Disc", "Coin", "Roundabout", "Heartbeat", "Relay", "Anywhen", "Capture"])
-def test_the_examples_keep_the_contract(cli, name):
+def test_the_examples_keep_the_contract(cli, name, small_jam):
     assert cli("plugins check", EXAMPLES.with_name(f"examples.py:{name}")).code == 0
 
 

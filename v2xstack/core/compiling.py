@@ -53,7 +53,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
         if not self.given and started.data["dispatcher"].py_func in self.functions:
             self.given = True
-            print("v2xstack: compiling for this machine (up to 30 s; later runs use the cache)", file=sys.stderr)
+            print("v2xstack: compiling for this machine (up to a minute; later runs use the cache)", file=sys.stderr)
 
     def on_end(self, ended: Any) -> None:
         pass
