@@ -2,14 +2,12 @@ import gc
 import json
 import os
 import signal
-from unittest import mock
 
 import hypothesis
 import pytest
 
 from v2xmodels.mobility import MobilityFile
 from v2xstack.cli.app import execute
-from v2xstack.figures import canvas
 
 pytest_plugins = ["browser"]
 pytest.register_assert_rewrite("oracle_runs")
@@ -47,14 +45,6 @@ class Outcome:
     def json(self):
         assert self.code == 0, self.err
         return json.loads(self.out)
-
-
-@pytest.fixture(autouse=True, scope="session")
-def quick_fonts():
-    """Embedding a TrueType font takes longer than drawing a figure. Gives the product's own settings."""
-    original = dict(canvas._FILE_SETTINGS)
-    with mock.patch.dict(canvas._FILE_SETTINGS, {"pdf.fonttype": 3}):
-        yield original
 
 
 @pytest.fixture

@@ -123,15 +123,8 @@ def test_ctrl_c_stops_a_run_quietly(tmp_path):
     assert json.loads((tmp_path / "t.jsonl").read_text().splitlines()[-1])["event"] != "end"
 
 
-def test_the_suite_names_its_tests_the_same_in_every_process():
+def test_the_suite_names_its_tests_the_same_in_every_process(request):
     """Parallel workers refuse to run if a name holds the time, an address or the order of a set."""
-
-    def names(hash_seed):
-        environment = {**os.environ, "PYTHONHASHSEED": hash_seed}
-        listing = run(sys.executable, "-m", "pytest", "--collect-only", "--quiet", cwd=ROOT, env=environment).stdout
-        return [line for line in listing.splitlines() if "::" in line]
-
-    first = names("1")
-    time.sleep(1)
-    assert first
-    assert first == names("2")
+    environment = {**os.environ, "PYTHONHASHSEED": "1"}
+    listing = run(sys.executable, "-m", "pytest", "--collect-only", "--quiet", cwd=ROOT, env=environment).stdout
+    assert {item.nodeid for item in request.session.items} - set(listing.splitlines()) == set()

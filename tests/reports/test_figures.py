@@ -3,7 +3,6 @@
 import re
 import runpy
 import sys
-from unittest import mock
 
 import nbclient
 import nbformat
@@ -15,7 +14,6 @@ from matplotlib.figure import Figure
 
 from v2xstack import SettingError, V2xError, run_sweep
 from v2xstack.core import frames
-from v2xstack.figures import canvas
 from v2xstack.figures.canvas import PaperFigure
 from v2xstack.reports.figures import plan_figures
 
@@ -128,9 +126,8 @@ def test_a_long_tail_has_a_log_axis(longest_ms, scale):
     assert sweep.plot_distribution("latency_ms").axes[0].get_xscale() == scale
 
 
-def test_files_are_a_column_wide_with_truetype_fonts_and_a_legend_beside_the_data(sweep, tmp_path, quick_fonts):
-    with mock.patch.dict(canvas._FILE_SETTINGS, quick_fonts):
-        figure, _ = (sweep.plot("aoi_ms", tmp_path / name) for name in ("a.pdf", "a.svg"))
+def test_files_are_a_column_wide_with_truetype_fonts_and_a_legend_beside_the_data(sweep, tmp_path):
+    figure, _ = (sweep.plot("aoi_ms", tmp_path / name) for name in ("a.pdf", "a.svg"))
     pdf = (tmp_path / "a.pdf").read_bytes()
     assert (b"/MediaBox [ 0 0 252 " in pdf, b"/FontFile2" in pdf, b"/Type3" in pdf) == (True, True, False)
     assert 'width="252pt"' in (tmp_path / "a.svg").read_text()
