@@ -19,17 +19,16 @@ AOI_RRI_READINGS = (
     "local_age=time-average,after_same=resume",
     "congestion_wins=false",
 )
-# The readings that the docs mark with a dagger. The schemes are by SPEC, with their short names.
-OTHER_CH_RRI, OTHER_AOI_RRI = "ch-rri:restart=true", "aoi-rri:local_age=time-average,after_same=resume"
-OTHER_SCHEMES = {**{rri: rri for rri in FIXED}, OTHER_CH_RRI: "ch-rri†", OTHER_AOI_RRI: "aoi-rri†"}
+RESTARTING_CH_RRI = "ch-rri:restart=true"
 # Changes to all schemes, and a parameter of Ch-RRI.
 READINGS: dict[str, tuple[dict[str, object], str]] = {
     "None": ({}, ""),
     "Per-RE threshold": ({"mac.threshold_reference": "per-re"}, ""),
     "1 resource a slot": ({"phy.subchannels": 2}, ""),
     "5 resources a slot": ({"phy.bandwidth_mhz": 20}, ""),
-    "Delta 1 ms": ({}, ",delta_ms=1"),
-    "Delta 20 ms": ({}, ",delta_ms=20"),
+    "Delta 1 ms": ({}, ":delta_ms=1"),
+    "Delta 20 ms": ({}, ":delta_ms=20"),
+    "Ch-RRI restarts": ({}, ":restart=true"),
     "Shadowing by travel": ({"channel.decorrelate_by": "travel"}, ""),
 }
 
@@ -78,32 +77,27 @@ def readings() -> None:
     """docs/results.md: the gains of claims 1 and 2 under other settings."""
     rows = []
     for name, (settings, parameter) in READINGS.items():
-        sweep = _sweep(settings, [*FIXED, OTHER_CH_RRI + parameter, OTHER_AOI_RRI], (120, 160), trials=5)
+        sweep = _sweep(settings, [*FIXED, "ch-rri" + parameter, "aoi-rri"], (120, 160), trials=5)
         gains = [
-            gain_percent(sweep, OTHER_AOI_RRI, rivals, density, "aoi_ms")
-            for rivals in (FIXED, [OTHER_CH_RRI + parameter])
+            gain_percent(sweep, "aoi-rri", rivals, density, "aoi_ms")
+            for rivals in (FIXED, ["ch-rri" + parameter])
             for density in (120, 160)
         ]
         rows.append([name, *(f"{gain.value:.0f}" + " ?" * (gain.low <= 0 <= gain.high) for gain in gains)])
-    print_markdown(["Change", "Best fixed, 120 veh/km", "160", "ch-rri†, 120 veh/km", "160"], rows)
+    print_markdown(["Change", "Best fixed, 120 veh/km", "160", "Ch-RRI, 120 veh/km", "160"], rows)
 
 
 def standard() -> None:
     """docs/results.md: the five schemes under the TR 37.885 channel and nr-mode2."""
-    _print_ages({rri: rri for rri in SCHEMES}, [("energy-sps", "tr37885-highway")])
-    cases = [("nr-mode2", "winner-b1"), ("energy-sps", "tr37885-highway"), ("nr-mode2", "tr37885-highway")]
-    _print_ages(OTHER_SCHEMES, cases)
-
-
-def _print_ages(names: Mapping[str, str], cases: Sequence[tuple[str, str]]) -> None:
-    rows = []
+    rows, rris = [], [*SCHEMES[:-1], RESTARTING_CH_RRI, SCHEMES[-1]]
+    cases = [("energy-sps", "tr37885-highway"), ("nr-mode2", "winner-b1"), ("nr-mode2", "tr37885-highway")]
     for selector, channel in cases:
-        sweep = _sweep({"selector": selector, "channel": channel}, list(names), PANELS, trials=5)
+        sweep = _sweep({"selector": selector, "channel": channel}, rris, PANELS, trials=5)
         for density in PANELS:
-            ages = [sweep.estimate("aoi_ms", _at(rri, density)) for rri in names]
+            ages = [sweep.estimate("aoi_ms", _at(rri, density)) for rri in rris]
             cells = [f"**{age.text(0)}**" if age is min(ages) else age.text(0) for age in ages]
             rows.append([f"{selector}, {channel}", density, *cells])
-    print_markdown(["Selector and channel", "veh/km", *names.values()], rows)
+    print_markdown(["Selector and channel", "veh/km", *rris], rows)
 
 
 def _sweep(settings: Mapping[str, object], rris: Sequence[str], densities: Sequence[int], trials: int) -> Sweep:
