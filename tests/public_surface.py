@@ -32,7 +32,7 @@ INTERNAL = {
     "Node": {"start"},
     "Port": {"mac"},
     "Transmitter": {"run"},
-    "Phy": {"set_rri"},
+    "Phy": {"set_rri", "set_interval"},
     "PacketQueues": {"first", "drop"},
     "Transmission": {"per_sci", "points_back", "reserves_after", "rows", "rri_ms", "shared_bytes"},
     "BsmSource": {"packet"},

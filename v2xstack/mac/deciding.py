@@ -89,10 +89,10 @@ class RriControl:
             while self.will_keep and self.counter < _LONGEST_RUN:
                 self.counter, self.will_keep = self.counter + 1, random() < chance
 
-    def share(self, value: object, size_bytes: int) -> None:
-        """The selector's, in place of the policy's."""
+    def share(self, value: object, size_bytes: int, author: specs.Model) -> None:
+        """The selector's or the MAC's, in place of the policy's."""
         self.decision = self.decision._replace(shared=value, shared_bytes=size_bytes)
-        self.author, self.is_plain = self._observable.selector, False
+        self.author, self.is_plain = author, False
 
     def hold(self, wait_slots: int) -> None:
         """Let the policy change the counter, now that each BSM is known to wait this long."""

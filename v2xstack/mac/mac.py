@@ -100,6 +100,11 @@ class Mac(Model):
         self.phy.set_rri(rri_ms)
         self.observable.rri_ms = int(rri_ms)
 
+    def set_interval(self, interval_ms: int) -> None:
+        """The same with any whole number of ms up to 1000, for a MAC that puts no period in its SCIs."""
+        self.phy.set_interval(interval_ms)
+        self.observable.rri_ms = int(interval_ms)
+
 
 def install(mac: Mac, phy: Phy, parts: dict[str, Any], surroundings: Surroundings) -> None:
     """`parts` are its `settings`, `rri_policy` and `selector`."""

@@ -43,6 +43,10 @@ class Multiplexer:
             self._enqueue(displaced)
         self._serve()
 
+    def send_once(self, packet: Packet) -> None:
+        self._bookings.prune(self._phy.slot)
+        self._book_alone(packet)
+
     def _is_scheduled(self, packet: Packet) -> bool:
         """Whether it is one of the BSMs that drive the reservation. One beside those of a steady app is not."""
         stamp = packet.stamp
@@ -130,12 +134,14 @@ class Multiplexer:
         return False
 
     def _send_alone(self, packet: Packet) -> None:
-        flow, bookings = packet.stamp.flow, self._bookings
         self._queues.remove(packet)
-        width = bookings.width_of(packet, is_reserved=False)
-        if bookings.admits(packet, width):
+        self._book_alone(packet)
+
+    def _book_alone(self, packet: Packet) -> None:
+        width = self._bookings.width_of(packet, is_reserved=False)
+        if self._bookings.admits(packet, width):
             self._scheduling.send_once(packet, width, "own_resource", self._selection, self._reevaluation)
-            self._restore_order(flow)
+            self._restore_order(packet.stamp.flow)
 
     def _restore_order(self, flow: str) -> None:
         """A resource is drawn at random, so it may lie before that of a packet which is first in line."""

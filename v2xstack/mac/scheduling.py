@@ -25,12 +25,12 @@ class Scheduling:
     """Semi-persistent or dynamic scheduling for one node."""
 
     __slots__ = (
-        "_is_steady", "_observable", "_phy", "_pool", "_reevaluation", "_reservation", "_selection", "_settings",
-        "bookings", "control",
+        "_books_runs", "_is_steady", "_observable", "_phy", "_pool", "_reevaluation", "_reservation", "_selection",
+        "_settings", "bookings", "control",
     )  # fmt: skip
 
-    def __init__(self, phy: Phy, observable: Observable, rng: np.random.Generator) -> None:
-        self._phy, self._pool, self._observable = phy, phy.settings.pool, observable
+    def __init__(self, phy: Phy, observable: Observable, rng: np.random.Generator, *, books_runs: bool) -> None:
+        self._phy, self._pool, self._observable, self._books_runs = phy, phy.settings.pool, observable, books_runs
         self.control = RriControl(phy, observable, rng)
         self.bookings = Bookings(phy, observable, self.control)
         self._selection = Selection(phy, observable, self.control, rng)
@@ -201,7 +201,7 @@ class Scheduling:
             # Only the first occasion is known to avoid the packets that are still booked.
             second_slot = pool.physical(resources[0].slot + reservation.period)
             is_standing = all(booking.transmission.end_slot < second_slot for booking in bookings.held)
-        count = control.counter if is_standing and is_steady and is_steady(rri_ms) else 1
+        count = control.counter if is_standing and self._books_runs and is_steady and is_steady(rri_ms) else 1
         control.counter -= count
         reserves_after = control.counter > 0 or control.will_keep or not self._settings.announce_release
         booking = bookings.add(packet, resources, reservation.width, rri_ms, count, reserves_after)

@@ -60,7 +60,7 @@ class Selection:
             return [], width
         candidates = answers.ask(phy, observable.selector, answers.candidates, request)
         if candidates.shared_bytes and is_scheduled:
-            control.share(candidates.shared, candidates.shared_bytes)
+            control.share(candidates.shared, candidates.shared_bytes, observable.selector)
             observable.width = width = bookings.width_of(packet, True)
             if width != request.width:
                 candidates = self.ask(request := self.request(packet, sensing, width, now, deadline, is_periodic))

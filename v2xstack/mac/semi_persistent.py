@@ -6,6 +6,7 @@ from v2xstack.mac.mac import Mac
 from v2xstack.mac.multiplexing import Multiplexer
 from v2xstack.mac.policy import RriPolicy
 from v2xstack.mac.scheduling import Scheduling
+from v2xstack.phy.sharing import check_shared, snapshot
 from v2xstack.radio.packet import BSM_FLOW, Packet
 
 _PARTS = {"rri_policy": "rri", "rri": "rri", "selector": "selector", "settings": "mac_settings"}
@@ -16,6 +17,7 @@ class SemiPersistentMac(Mac):
 
     uses_policy: ClassVar[bool] = True
     uses_queues: ClassVar[bool] = True
+    sees_every_packet: ClassVar[bool] = False  # set it in a subclass, or `send` gets one BSM for a whole reservation
 
     _scheduling: Scheduling
     _multiplexer: Multiplexer | None = None  # made for the first packet that needs a queue
@@ -36,7 +38,7 @@ class SemiPersistentMac(Mac):
 
     def configure(self) -> None:
         if "_scheduling" not in vars(self):
-            self._scheduling = Scheduling(self.phy, self.observable, self.rng)
+            self._scheduling = Scheduling(self.phy, self.observable, self.rng, books_runs=not self.sees_every_packet)
         self._scheduling.configure(self.rri_policy)
         if self._multiplexer or self.surroundings.queues[BSM_FLOW].discipline != "newest":
             self._multiplexed().configure()
@@ -51,6 +53,15 @@ class SemiPersistentMac(Mac):
             self._scheduling.send(packet)
         else:
             self._multiplexed().send(packet)
+
+    def send_once(self, packet: Packet) -> None:
+        """For a subclass: send it on a resource of its own, which reserves nothing. The reservation stays."""
+        self._multiplexed().send_once(packet)
+
+    def share(self, value: Any, size_bytes: int) -> None:
+        """For a subclass: what the BSMs that are booked from now on carry, until the next selection."""
+        check_shared(value, size_bytes)
+        self._scheduling.control.share(snapshot(value), size_bytes, self)
 
     def _multiplexed(self) -> Multiplexer:
         if self._multiplexer is None:

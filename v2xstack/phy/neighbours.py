@@ -97,7 +97,7 @@ class Neighbours(Sequence[Neighbour]):
 
     @property
     def shared(self) -> list[Any]:
-        return [fields.get("shared") for fields in self._shared_fields()]
+        return list(map(dict.get, self._shared_fields(), itertools.repeat("shared")))
 
     def _shared_fields(self) -> Iterator[dict[str, Any]]:
         return map(self._shared.get, self._column("shared").astype(int).tolist(), itertools.repeat({}))

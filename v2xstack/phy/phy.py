@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from v2xstack.core import specs
-from v2xstack.core.errors import PluginError
+from v2xstack.core.errors import PluginError, SettingError
 from v2xstack.core.events import NodeId
 from v2xstack.core.streams import stream
 from v2xstack.phy.context import Context
@@ -15,8 +15,10 @@ from v2xstack.phy.neighbours import Neighbours
 from v2xstack.phy.sensing import CBR_MS, Sensing
 from v2xstack.phy.transmitter import Transmitter
 from v2xstack.phy.ue import Ue
-from v2xstack.radio.rri import check_rri
+from v2xstack.radio.rri import LEGAL_RRIS_MS, check_rri
 from v2xstack.radio.settings import PhySettings
+
+_INTERVALS_MS = range(1, max(LEGAL_RRIS_MS) + 1)
 
 
 class Phy(Transmitter):
@@ -85,11 +87,15 @@ class Phy(Transmitter):
 
     def set_rri(self, rri_ms: int) -> None:
         """The RRI that its BSMs state and the metrics count. `local_age` starts anew."""
-        ue = self._ue
-        if rri_ms != ue.rri_ms or not rri_ms:
-            check_rri("rri_ms", rri_ms)
-            ue.rri_ms = int(rri_ms)
-        self._medium.note_decision(ue.present_index(), ue.rri_ms)
+        check_rri("rri_ms", rri_ms)
+        self.set_interval(rri_ms)
+
+    def set_interval(self, interval_ms: int) -> None:
+        """The same, whether an SCI could state it or not."""
+        if interval_ms not in _INTERVALS_MS:
+            raise SettingError(f"interval_ms = {interval_ms!r}: must be a whole number from 1 to {_INTERVALS_MS[-1]}")
+        self._ue.rri_ms = interval_ms = int(interval_ms)
+        self._medium.note_decision(self._ue.present_index(), interval_ms)
 
     def set_timer(self, slots: int, action: Callable[[], object]) -> None:
         """Call `action()` at the start of the slot this far from `slot`, unless the node has left by then."""

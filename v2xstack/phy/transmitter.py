@@ -187,8 +187,7 @@ class Transmitter:
         return packet
 
     def _repeat(self, sent: Transmission, period_ms: int, count: int, reserves_after: bool) -> None:
-        if period_ms is not self._ue.rri_ms or not period_ms:
-            check_rri("period_ms", period_ms)
+        check_rri("period_ms", period_ms)
         medium, places, stamp = self._medium, sent.places, sent.packet.stamp
         sent.count, sent.period_slots, sent.reserves_after = (
             count,
