@@ -26,10 +26,24 @@ PAPER_FITTED: dict[str, Any] = {
 }
 
 FRESH: dict[str, Any] = {
-    "description": "The lowest age that we know of on the paper's highway.",
+    "description": "fresh-rri with the selector lookahead and just-in-time BSMs: low age on ordinary reservations.",
     "rri": "fresh-rri",
     "selector": "lookahead",
     "app": {"generation": "just-in-time"},
+}
+
+FRESHER: dict[str, Any] = {
+    "description": "The lowest age that we know of: the MAC echo, with just-in-time BSMs.",
+    "mac": "echo",
+    "app": {"generation": "just-in-time"},
+}
+
+FRESH_STANDARD: dict[str, Any] = {
+    "description": "Low age for an unchanged standard UE: robust-rri, dynamic scheduling and a short delay budget.",
+    "rri": "robust-rri",
+    "selector": "nr-mode2",
+    "mac": {"scheduling": "dynamic"},
+    "app": {"delay_budget_ms": 10},
 }
 
 THREE_GPP: dict[str, Any] = {

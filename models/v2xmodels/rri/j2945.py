@@ -2,6 +2,7 @@
 
 import attrs
 
+from v2xmodels.rri.rounding import nearest_rri_ms
 from v2xstack import Decision, Observation, RriPolicy, setting
 
 _SMOOTHING_STEP_S = 0.1
@@ -20,10 +21,14 @@ class J2945(RriPolicy):
     _counted_s: float | None = attrs.field(init=False, default=None)
 
     def select(self, obs: Observation) -> Decision:
+        return Decision(nearest_rri_ms(self.interval_ms(obs)), reason="the interval for the number of vehicles nearby")
+
+    def interval_ms(self, obs: Observation) -> float:
+        """Before it is rounded to an RRI."""
         count = len(obs.neighbours_within(self.radius_m))
         # The filter's steps since the last decision, all with today's count.
         steps = 1 if self._counted_s is None else (obs.time_s - self._counted_s) / _SMOOTHING_STEP_S
         self._count, self._counted_s = count + (self._count - count) * (1 - self.weight) ** steps, obs.time_s
         interval_ms = min(max(_SHORTEST_MS * self._count / self.density_coefficient, _SHORTEST_MS), _LONGEST_MS)
         obs.log(count=count, smoothed_count=self._count, interval_ms=interval_ms)
-        return Decision(100 * int(interval_ms / 100 + 0.5), reason="the interval for the number of vehicles nearby")
+        return interval_ms

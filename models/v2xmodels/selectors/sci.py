@@ -37,6 +37,10 @@ class SciSelector(ResourceSelector):
     def pool_rri_ms(self, rri_ms: int) -> int:
         return _nearest(self.periods_ms, rri_ms)
 
+    def known_scis(self, request: Request, blind_slots: int) -> NDArray[np.void]:
+        """Those that exclude candidates, in any order."""
+        return request.sensing.scis(only_recent=True, blind_slots=blind_slots)
+
     def exclude(
         self,
         request: Request,
@@ -48,7 +52,7 @@ class SciSelector(ResourceSelector):
     ) -> CandidateSet:
         """Sensing ends `blind_slots` ago. `offsets_db` are added to the threshold, by the SCI's priority."""
         sensing, phy, own_slots = request.sensing, request.sensing.phy, request.sensing.own_slots()
-        scis = sensing.scis(only_recent=True, blind_slots=blind_slots)
+        scis = self.known_scis(request, blind_slots)
         if own_slots.size and own_slots[-1] >= (blind_from := sensing.logical_slot(-blind_slots)):
             own_slots = own_slots[: own_slots.searchsorted(blind_from)]
         # Both sides per subchannel, which is the same ratio as per resource element.
