@@ -8,6 +8,8 @@ from .experiments.distributions import PooledDistribution
 from .experiments.running import run_sweep
 from .experiments.statistics import Estimate
 from .experiments.sweep import Comparison, Sweep
+from .league.running import run_league
+from .league.standings import League
 from .mac.mac import Mac
 from .mac.observation import Observation
 from .mac.policy import Decision, RriPolicy
@@ -52,6 +54,7 @@ __all__ = [
     "ErrorModel",
     "Estimate",
     "InputFileError",
+    "League",
     "Links",
     "Mac",
     "MacSettings",
@@ -99,6 +102,7 @@ __all__ = [
     "compiled",
     "open_text",
     "reproduce",
+    "run_league",
     "run_sweep",
     "setting",
     "warn_if_set",

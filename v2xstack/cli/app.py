@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 import typer.core
 
-from v2xstack.cli import mobility, options, plugins, run, sweep, trace, view
+from v2xstack.cli import league, mobility, options, plugins, run, sweep, trace, view
 from v2xstack.cli.display import WarningPrinter, print_plugin_traceback
 from v2xstack.cli.streams import text_only
 from v2xstack.core.errors import PluginError, V2xError, V2xWarning
@@ -68,7 +68,7 @@ def _usage_errors_as_text() -> Iterator[None]:
 
 
 app = typer.Typer(cls=_Root, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run.run, sweep.sweep, sweep.reproduce, sweep.report):
+for command in (run.run, sweep.sweep, league.benchmark, sweep.reproduce, sweep.report):
     app.command(cls=options.Command)(command)
 trace.app.command(cls=options.Command)(view.view)
 app.add_typer(trace.app, name="trace")

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -15,6 +14,7 @@ import numpy as np
 from numba.core import caching, compiler, compiler_lock, serialize
 
 from v2xstack.core.compile_inputs import inputs_digest
+from v2xstack.core.files import cache_folder
 
 _QUIET_WAIT_S = 90
 _LONGEST_WAIT_S = 600  # then it compiles for itself
@@ -88,8 +88,7 @@ def _entry(name: str) -> Any:
 
 
 def _folder() -> Path:
-    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(root, "v2xstack", f"numba-{numba.__version__}")
+    return cache_folder() / f"numba-{numba.__version__}"
 
 
 def _checksum(content: bytes) -> str:

@@ -154,6 +154,12 @@ def write_text(path: PathLike, text: str) -> None:
         stream.write(text.encode(errors="backslashreplace"))
 
 
+def cache_folder() -> Path:
+    """For what can be made again."""
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(root, "v2xstack")
+
+
 def make_folder(folder: PathLike) -> None:
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)

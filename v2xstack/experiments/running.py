@@ -46,40 +46,73 @@ def run_sweep(
     `progress` gets (done, to do); True shows that. `force` replaces files in `out` that a sweep did not write.
     With `trace`, each run's decisions are written to `out`/traces/, under a name that ends in this one.
     """
-    if jobs is not None and (jobs < 1 or executor is not None):
-        raise SettingError(f"jobs = {jobs}: must be at least 1, and cannot be given with a cluster or executor")
+    _check_jobs(jobs, executor)
     if trace and out is None:
         raise SettingError("the traces of a sweep need its folder: give out")
     for name in ("redo",) * bool(redo) + ("force",) * bool(force) if out is None else ():
         warn(f"{name} has no effect without out")
-    show, relay = progress_function(progress, "Runs"), Relay()
+    show = progress_function(progress, "Runs")
     plan, store = _plan(scenario, axes, trials, seed, trace), Store(out, force) if out is not None else None
     with store.locked() if store else contextlib.nullcontext():
-        all_axes, records = store.adopt(plan, redo) if store else (plan.axes, dict[str, Record]())
-        missing, effects = _missing(plan, records, store, trace, relay), None
-        with contextlib.ExitStack() as afterwards:
-            if store and missing and not isinstance(scenario, Scenario):
-                afterwards.callback((effects := SideEffects(scenario, missing, store)).excuse)
-            afterwards.callback(excuse_runs, {module for job in missing for module in job.modules})
-            finished = afterwards.enter_context(contextlib.closing(outcomes(missing, jobs, executor)))
-            for done, (job, outcome) in enumerate(_shown(finished, missing, show)):
-                if "misuse" in outcome:
-                    raise SettingError(outcome["misuse"])
-                if effects and not done:  # in case the sweep is killed
-                    effects.excuse()
-                if store and job.trace and "trace" in outcome:
-                    outcome["result"]["trace"] = store.write_trace(job.trace, outcome.pop("trace"))
-                records[job.name] = job.record() | {"stamp": plan.stamp(job)} | outcome
-                if store:
-                    store.write(job.name, records[job.name])
-                relay(outcome.get("warnings", ()))
-        sweep = Sweep(all_axes, records.values())
+        sweep = _carry_out(scenario, plan, store, jobs, executor, redo, trace, show)
         if store:
             sweep.write_tables(store.folder, force=force)
     if not isinstance(scenario, Scenario):
         warn_of_idle_seed(scenario, [sweep.results(point) for point in sweep.points()])
     sweep.warn_of_failures()
     return sweep
+
+
+def stored_runs(
+    function: Study,
+    axes: Mapping[str, Any],
+    trials: int,
+    seed: int,
+    store: Store,
+    jobs: int | None,
+    show: Callable[..., object] | None,
+) -> Sweep:
+    """For a caller with tables of its own, which reports failures itself. Outdated runs are done again."""
+    _check_jobs(jobs, None)
+    plan = function_plan(function, axes, trials, seed)
+    with store.locked():
+        return _carry_out(function, plan, store, jobs, None, True, None, show)
+
+
+def _check_jobs(jobs: int | None, executor: Any) -> None:
+    if jobs is not None and (jobs < 1 or executor is not None):
+        raise SettingError(f"jobs = {jobs}: must be at least 1, and cannot be given with a cluster or executor")
+
+
+def _carry_out(
+    scenario: Scenario | Study,
+    plan: Plan,
+    store: Store | None,
+    jobs: int | None,
+    executor: Any,
+    redo: bool,
+    trace: PathLike | None,
+    show: Callable[..., object] | None,
+) -> Sweep:
+    all_axes, records = store.adopt(plan, redo) if store else (plan.axes, dict[str, Record]())
+    missing, effects = _missing(plan, records, store, trace, relay := Relay()), None
+    with contextlib.ExitStack() as afterwards:
+        if store and missing and not isinstance(scenario, Scenario):
+            afterwards.callback((effects := SideEffects(scenario, missing, store)).excuse)
+        afterwards.callback(excuse_runs, {module for job in missing for module in job.modules})
+        finished = afterwards.enter_context(contextlib.closing(outcomes(missing, jobs, executor)))
+        for done, (job, outcome) in enumerate(_shown(finished, missing, show)):
+            if "misuse" in outcome:
+                raise SettingError(outcome["misuse"])
+            if effects and not done:  # in case the sweep is killed
+                effects.excuse()
+            if store and job.trace and "trace" in outcome:
+                outcome["result"]["trace"] = store.write_trace(job.trace, outcome.pop("trace"))
+            records[job.name] = job.record() | {"stamp": plan.stamp(job)} | outcome
+            if store:
+                store.write(job.name, records[job.name])
+            relay(outcome.get("warnings", ()))
+    return Sweep(all_axes, records.values())
 
 
 def _plan(scenario: object, axes: Mapping[str, Any], trials: int, seed: int | None, trace: PathLike | None) -> Plan:
