@@ -51,14 +51,17 @@ def train(generations, population):
     return tuple(mean.round(3).tolist())
 
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--quick", action="store_true", help="two small generations, and two short trials")
-generations, population, trials, duration_s = (2, 4, 2, 8) if parser.parse_args().quick else (10, 16, 5, 25)
-axes = {"rri": ["aoi-rri", "fresh-rri", Learned(train(generations, population))], "density_per_km": DENSITIES}
-sweep = run_sweep(Scenario({"seed": 100, "duration_s": duration_s}), axes, trials=trials)
-for point in sorted(sweep.points(), key=lambda point: point["density_per_km"]):
-    change = sweep.compare("aoi_ms", point, point | {"rri": "aoi-rri"}).change
-    print(
-        f"{point['density_per_km']:4} veh/km  {point['rri'].partition(':')[0]:10} "
-        f"AoI {sweep.estimate('aoi_ms', point).text():>13} ms, {change.text(scale=100):>12} % against aoi-rri"
-    )
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="two small generations, and two short trials")
+    generations, population, trials, duration_s = (2, 4, 2, 8) if parser.parse_args().quick else (10, 16, 5, 25)
+    weights = train(generations, population)
+    axes = {"rri": ["aoi-rri", "fresh-rri", Learned(weights)], "density_per_km": DENSITIES}
+    sweep = run_sweep(Scenario({"seed": 100, "duration_s": duration_s}), axes, trials=trials)
+    for point in sorted(sweep.points(), key=lambda point: point["density_per_km"]):
+        change = sweep.compare("aoi_ms", point, point | {"rri": "aoi-rri"}).change
+        print(
+            f"{point['density_per_km']:4} veh/km  {point['rri'].partition(':')[0]:10} "
+            f"AoI {sweep.estimate('aoi_ms', point).text():>13} ms, {change.text(scale=100):>12} % against aoi-rri"
+        )
+    print(f"For the league: v2xstack benchmark '{__file__}:Learned:{list(weights)}' --quick --out league")

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from helpers import Pinned, Scripted
+from helpers import Pinned, Scripted, record
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 from v2xstack import Mobility, Positions, Scenario, SettingError, V2xError
-from v2xstack.rl import FEATURES, RriEnv
+from v2xstack.rl import FEATURES, Actions, RriEnv
 
 SMALL = Scenario({"mobility.length_m": 200, "mobility.density_per_km": 30, "duration_s": 3})
 
@@ -101,3 +101,43 @@ def test_a_group_obeys_its_actions_and_may_not_have_a_policy_of_its_own():
     assert env.simulation.run(until_s=3.1).watched["quiet"].mean_rri_ms == 30
     with pytest.raises(SettingError, match=r"groups\.quiet\.rri: every node is an agent"):
         RriEnv(grouped.with_settings({"groups.quiet.rri": "fixed:20"}))
+
+
+def test_an_action_can_choose_power_mcs_counter_and_keep_probability():
+    more = {"powers_dbm": [10, 20], "mcs_indices": [4, 7, 13], "counters": [3, 7], "keep_probabilities": [0, 1]}
+    parallel_api_test(RriEnv(SMALL, **more), num_cycles=3)
+    env = RriEnv(SMALL, rris_ms=[30, 60], **more)
+    assert env.action_space("vehicle_0").nvec.tolist() == [2, 2, 3, 2, 2]
+    env.reset()
+    events = record(env.simulation, "packet_sent", "resource_selected", "resource_kept")
+    env.step({"vehicle_0": np.array([1, 0, 2, 1, 0]), "vehicle_1": [0, 1, 0, 0, 1]})
+
+    def seen(node, event, *fields):
+        return {
+            tuple(each[name] for name in fields) for each in events if (each["node"], each["event"]) == (node, event)
+        }
+
+    sent = [seen(node, "packet_sent", "rri_ms", "power_dbm", "mcs") for node in range(3)]
+    assert sent == [{(60, 10, 13)}, {(30, 20, 4)}, {(100, 23, 7)}]
+    assert [seen(node, "resource_selected", "counter") for node in (0, 1)] == [{(7,)}, {(3,)}]
+    assert [seen(node, "resource_kept", "counter") for node in (0, 1)] == [set(), {(3,)}]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"powers_dbm": [26]}, "limit of 23"),
+        ({"mcs_indices": [0]}, "fits no allocation"),
+        ({"counters": [0]}, "counters = .0."),
+        ({"keep_probabilities": []}, "at least one"),
+    ],
+)
+def test_choices_that_the_radio_cannot_follow_are_refused_at_once(options, message):
+    with pytest.raises(SettingError, match=message):
+        RriEnv(SMALL, **options)
+
+
+@pytest.mark.parametrize("action", [0, [0], [0, 2], [0, -1], [0.5, 0], "01", None])
+def test_an_action_needs_an_index_for_each_choice(action):
+    with pytest.raises(SettingError, match="give 0 to 0 for rri_ms, 0 to 1 for counter"):
+        Actions([50], counters=[1, 2]).decision(action)

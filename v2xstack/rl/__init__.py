@@ -1,6 +1,19 @@
-"""Reinforcement learning: a PettingZoo environment in which vehicles choose their RRIs. Needs the extra `rl`."""
+"""Reinforcement learning. The PettingZoo environment needs the extra `rl`, and a trained policy does not."""
 
-from v2xstack.rl.environment import Feedback, RriEnv
+from typing import TYPE_CHECKING, Any
+
+from v2xstack.rl.actions import Actions
 from v2xstack.rl.features import FEATURES, features
 
-__all__ = ["FEATURES", "Feedback", "RriEnv", "features"]
+if TYPE_CHECKING:
+    from v2xstack.rl.environment import Feedback, RriEnv
+
+__all__ = ["FEATURES", "Actions", "Feedback", "RriEnv", "features"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from v2xstack.rl import environment
+
+    return getattr(environment, name)

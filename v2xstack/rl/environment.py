@@ -9,10 +9,11 @@ from v2xstack.core.arrays import Array
 from v2xstack.core.errors import SettingError, V2xError, unknown_name
 from v2xstack.core.settings import convert
 from v2xstack.mac.observation import Observation
-from v2xstack.mac.policy import RriPolicy
+from v2xstack.mac.policy import Decision, RriPolicy
 from v2xstack.metrics.result import Metrics
 from v2xstack.node.node import Node
-from v2xstack.radio.rri import check_rri
+from v2xstack.radio.packet import check_power
+from v2xstack.rl.actions import DEFAULT_RRIS_MS, Actions
 from v2xstack.rl.features import FEATURES, MAX_FEATURE, features
 from v2xstack.simulation.scenario import Scenario
 
@@ -41,14 +42,16 @@ _REWARDS: dict[str, Callable[[Feedback], float]] = {
 class Agent(RriPolicy):
     """Answers with the newest action."""
 
-    rri_ms = 100
+    decision = Decision(100)
 
-    def select(self, obs: Observation) -> int:
-        return self.rri_ms
+    def select(self, obs: Observation) -> Decision:
+        return self.decision
 
 
 class RriEnv(ParallelEnv):  # type: ignore[misc]
     """Every vehicle is an agent, and an action is an index into `rris_ms`.
+
+    With powers, MCSs, counters or keep probabilities to choose from too, it has an index for each; see `Actions`.
 
     An action takes effect at the vehicle's next reselection. A step lasts `step_s`, and an episode is
     truncated at the scenario's end. `reward` is "fleet", "own", "local" (each -AoI / 100 ms) or a function
@@ -65,10 +68,14 @@ class RriEnv(ParallelEnv):  # type: ignore[misc]
         self,
         scenario: Scenario | None = None,
         *,
-        rris_ms: Sequence[int] = tuple(range(20, 101, 10)),
+        rris_ms: Sequence[int] = DEFAULT_RRIS_MS,
         step_s: float = 1.0,
         reward: str | Callable[[Feedback], float] = "fleet",
         max_vehicles: int | None = None,
+        powers_dbm: Sequence[float] | None = None,
+        mcs_indices: Sequence[int] | None = None,
+        counters: Sequence[int] | None = None,
+        keep_probabilities: Sequence[float] | None = None,
     ) -> None:
         self._scenario = (scenario or Scenario()).with_settings({"rri": Agent})
         for name in self._scenario.to_dict().get("groups", ()):
@@ -76,12 +83,17 @@ class RriEnv(ParallelEnv):  # type: ignore[misc]
                 raise SettingError(
                     f"groups.{name}.rri: every node is an agent, whose actions choose its RRI; remove it"
                 )
-        self.rris_ms: tuple[int, ...] = convert("rris_ms", rris_ms, tuple[int, ...])
+        self.actions = Actions(
+            rris_ms,
+            powers_dbm=powers_dbm,
+            mcs_indices=mcs_indices,
+            counters=counters,
+            keep_probabilities=keep_probabilities,
+        )
+        self.rris_ms: tuple[int, ...] = self.actions.choices["rri_ms"]
         self._step_s: float = convert("step_s", step_s, float)
-        if not self.rris_ms or self._step_s < 0.001:
-            raise SettingError("an environment needs at least one RRI, and a step_s of at least 0.001")
-        for rri_ms in self.rris_ms:
-            check_rri("rris_ms", rri_ms)
+        if self._step_s < 0.001:
+            raise SettingError(f"step_s = {step_s}: must be at least 0.001")
         if isinstance(reward, str) and reward not in _REWARDS:
             raise unknown_name("reward", reward, _REWARDS)
         self._reward = _REWARDS[reward] if isinstance(reward, str) else reward
@@ -91,7 +103,9 @@ class RriEnv(ParallelEnv):  # type: ignore[misc]
         self._box = spaces.Box(0, MAX_FEATURE, (len(FEATURES),), np.float32)
         # An agent keeps its space, and so the seed of its samples, through episodes that it is not in.
         self._known_action_spaces: dict[str, Any] = {}
-        self._name_agents(self._scenario.build().nodes, self._next_seed)
+        self._name_agents(nodes := self._scenario.build().nodes, self._next_seed)
+        for node in nodes:
+            _check_radio(self.actions, node)
 
     def observation_space(self, agent: str) -> Any:
         self.action_space(agent)  # an unknown agent is a KeyError
@@ -113,15 +127,20 @@ class RriEnv(ParallelEnv):  # type: ignore[misc]
         return self._observations(), {agent: {} for agent in self.agents}
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
-        """An agent without an action keeps its RRI."""
+        """An agent without an action keeps its last."""
         if not self.agents:
             raise V2xError("the episode has ended or not begun; call reset()")
+        decisions = {}
         for agent, action in actions.items():
-            if agent not in self.action_spaces or not self.action_spaces[agent].contains(action):
-                raise SettingError(f"{agent!r}: {action!r} is no action; give 0 to {len(self.rris_ms) - 1} to an agent")
-        for agent in actions.keys() & self._nodes.keys():
+            if agent not in self.action_spaces:
+                raise SettingError(f"{agent!r} is no agent, so it has no action")
+            try:
+                decisions[agent] = self.actions.decision(action)
+            except SettingError as error:
+                raise SettingError(f"{agent!r}: {error}") from None
+        for agent in decisions.keys() & self._nodes.keys():
             policy: Any = self._nodes[agent].mac.rri_policy
-            policy.rri_ms = self.rris_ms[int(actions[agent])]
+            policy.decision = decisions[agent]
         self._steps += 1
         until_s = min(self._steps * self._step_s, self._scenario.duration_s)
         self.simulation.advance(until_s)
@@ -143,7 +162,8 @@ class RriEnv(ParallelEnv):  # type: ignore[misc]
         names = [node.id for node in nodes] if self._max_vehicles is None else range(self._max_vehicles)
         self.possible_agents = agents = [f"vehicle_{name}" for name in names]
         for agent in set(agents) - self._known_action_spaces.keys():
-            self._known_action_spaces[agent] = spaces.Discrete(len(self.rris_ms))
+            sizes = self.actions.sizes
+            self._known_action_spaces[agent] = spaces.MultiDiscrete(sizes) if sizes[1:] else spaces.Discrete(sizes[0])
         self.action_spaces = {agent: self._known_action_spaces[agent] for agent in agents}
         self.observation_spaces = dict.fromkeys(agents, self._box)
         return dict(zip(agents, nodes, strict=False))
@@ -151,3 +171,11 @@ class RriEnv(ParallelEnv):  # type: ignore[misc]
     def _observations(self) -> dict[str, Array]:
         seen = {agent: features(node.observe()) for agent, node in self._nodes.items() if node.is_present}
         return {agent: seen.get(agent, np.zeros(len(FEATURES), np.float32)) for agent in self.possible_agents}
+
+
+def _check_radio(actions: Actions, node: Node) -> None:
+    """Now, and not in the middle of training."""
+    for power_dbm in actions.choices.get("power_dbm", ()):
+        check_power(power_dbm, node.phy.power_dbm)
+    for mcs in actions.choices.get("mcs", ()):
+        node.phy_settings.with_mcs(mcs).subchannels_for((node.app and node.app.largest_packet_bytes()) or 1)
