@@ -16,7 +16,7 @@ MODULES = [
     "v2xstack.rl",
     *(
         f"v2xmodels.{name}"
-        for name in ["rri", "selectors", "apps", "macs", "receivers", "mobility", "channels", "errors"]
+        for name in ["rri", "selectors", "apps", "macs", "receivers", "mobility", "channels", "errors", "rivals"]
     ),
 ]
 DOCS = "".join(
@@ -24,7 +24,7 @@ DOCS = "".join(
 )
 # Users make none of these, so how they are made is not public.
 GIVEN = {"Node", "Observation", "Neighbours", "Sensing", "TraceWriter", "Sweep", "Links"}
-GIVEN |= {"Port", "Timer", "Phy", "Transmission", "PacketQueues", "Arrivals", "PooledDistribution"}
+GIVEN |= {"Port", "Timer", "Phy", "Transmission", "PacketQueues", "Arrivals", "PooledDistribution", "League"}
 EXTENDED = {"RriPolicy", "ResourceSelector", "App", "Mobility", "Channel", "ErrorModel", "Links", "Request"}
 EXTENDED |= {"Mac", "Receiver"}
 # The docs use these words for something else.

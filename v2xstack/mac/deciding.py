@@ -23,7 +23,7 @@ class RriControl:
 
     __slots__ = (
         "_has_counter_range", "_has_pool", "_observable", "_phy", "_policy", "_policy_name", "_rng", "author",
-        "counter", "decision", "drawn_counter", "has_hold", "is_plain", "will_keep",
+        "counter", "decision", "drawn_counter", "has_hold", "is_plain", "shared_by_mac", "will_keep",
     )  # fmt: skip
 
     def __init__(self, phy: Phy, observable: Observable, rng: np.random.Generator) -> None:
@@ -43,6 +43,7 @@ class RriControl:
     def reset(self) -> None:
         self.decision, self.counter, self.will_keep = UNDECIDED, 0, False
         self.is_plain = True  # the decision sets no power, MCS or shared value
+        self.shared_by_mac: tuple[object, int, specs.Model] | None = None  # it outlasts a decision
 
     def decide(self, trigger: str) -> Sensing:
         """Ask the policy, and draw a counter. Returns the sensing view, which it may have filled in already."""
@@ -63,6 +64,8 @@ class RriControl:
             self._report(obs, trigger, decision, rri_ms)
         observable.rri_ms, self.decision = rri_ms, decision if rri_ms == asked_ms else decision._replace(rri_ms=rri_ms)
         self.author, self.is_plain = policy, not decision.__dict__
+        if self.shared_by_mac:
+            self.share(*self.shared_by_mac)
         phy.set_rri(rri_ms)
         self.draw_counter()
         return used_sensing(obs) or phy.sense()
@@ -90,7 +93,7 @@ class RriControl:
                 self.counter, self.will_keep = self.counter + 1, random() < chance
 
     def share(self, value: object, size_bytes: int, author: specs.Model) -> None:
-        """The selector's or the MAC's, in place of the policy's."""
+        """In place of the policy's, until the next decision."""
         self.decision = self.decision._replace(shared=value, shared_bytes=size_bytes)
         self.author, self.is_plain = author, False
 

@@ -59,9 +59,11 @@ class SemiPersistentMac(Mac):
         self._multiplexed().send_once(packet)
 
     def share(self, value: Any, size_bytes: int) -> None:
-        """For a subclass: what the BSMs that are booked from now on carry, until the next selection."""
+        """For a subclass: what the BSMs that are booked from now on carry, in place of the policy's value."""
         check_shared(value, size_bytes)
-        self._scheduling.control.share(snapshot(value), size_bytes, self)
+        control = self._scheduling.control
+        control.shared_by_mac = snapshot(value), size_bytes, self
+        control.share(*control.shared_by_mac)
 
     def _multiplexed(self) -> Multiplexer:
         if self._multiplexer is None:

@@ -11,7 +11,7 @@ TAGS = 3  # with "nothing", two bits
 REPORT_BYTES = -(-2 * (FRAME_SLOTS + 1) // 8)
 _NEVER = -(2**62)
 _NO_REPORT = bytes(FRAME_SLOTS + 1)
-_RESERVATION_RISK = 0.5  # a sender in range shares about half of the node's neighbours
+_RESERVATION_RISK = 1.0  # a loss that is certain, so above any cost of moving
 _PERIODS_BELIEVED = 3  # after a reservation was last heard
 
 Integers = NDArray[np.int64]

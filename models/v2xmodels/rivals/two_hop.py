@@ -6,7 +6,7 @@ Our readings:
 - The list takes real bytes, and only those that the BSM's block has to spare. Where more were decoded, it is a
   random sample, so that the neighbours' lists add up.
 - An entry has the slot, subchannel, period and RSRP, in 3 bytes. The threshold is applied to that RSRP.
-- A list holds for 100 ms, as in the second paper. Its look-ahead of 450 ms covers all periods up to that.
+- A list holds for 100 ms, as in the second paper, and its reservations are taken to have gone on since it was made.
 """
 
 from typing import ClassVar
@@ -51,4 +51,8 @@ class TwoHopSelector(NrMode2):
         own, neighbours = super().known_scis(request, blind_slots), request.neighbours
         lists = zip(neighbours.shared, neighbours.since_reception_ms <= _VALID_MS, strict=True)
         valid = [listed for listed, is_valid in lists if is_valid and isinstance(listed, _Listed)]
-        return np.frombuffer(bytearray().join([own.tobytes(), *valid]), own.dtype)
+        scis = np.frombuffer(bytearray().join([own.tobytes(), *valid]), own.dtype)
+        listed, sensing = scis[own.size :], request.sensing
+        periods = sensing.phy.logical_period(listed["period_ms"].astype(int))
+        listed["slot"] = sensing.now_slot - 1 - (sensing.now_slot - 1 - listed["slot"]) % periods
+        return scis
