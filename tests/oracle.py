@@ -14,16 +14,20 @@ from oracle_radio import NOISE_MW, linear, path_gain, power_in
 BUSY_MW = linear(-94)
 
 
+class Flowing(str):
+    members = None  # of its destination
+
+
 class Oracle:
     """`vehicles` are (x, y, vx, vy, spans), `radios` are `Radio`s, and `sent` are `Sent` packets.
 
     `diary` has, in their order, the other things that happened, as (slot, what, node, detail):
     "moved" to new positions; "switched" on or not, which holds once that is "applied"; "generated", "dropped" or
-    "abandoned" a packet of a flow; and "looked" at its neighbours.
+    "abandoned" a packet of a flow; and "looked" at its neighbours. A `Flowing` names a packet's flow.
     """
 
-    def __init__(self, vehicles, radios, decoder, sent, diary, slots):
-        self.vehicles, self.radios, self.decoder = vehicles, radios, decoder
+    def __init__(self, vehicles, radios, decoder, sent, diary, slots, psfch=None):
+        self.vehicles, self.radios, self.decoder, self.psfch = vehicles, radios, decoder, psfch
         self.links, self.sensed, self.receptions, self.views, self.distances_m = {}, {}, [], [], set()
         names = {"bsm", *(detail for _, what, _, detail in diary if what == "generated")}
         self.flows = {name: Flow(self.position) for name in names}
@@ -43,7 +47,13 @@ class Oracle:
         return x + vx * slot / 1000, y + vy * slot / 1000
 
     def read_diary(self, slot, entries):
-        is_due = False
+        is_due = has_new_audience = False
+        if self.psfch:  # the occasion of the last slot ends after the update, and before all else
+            moves = [place for place, entry in enumerate(entries) if entry[0] == "moved"]
+            after = (
+                len(list(itertools.takewhile(lambda e: e[0] == "abandoned", entries[moves[0] + 1 :]))) if moves else 0
+            )
+            entries.insert(moves[0] + 1 + after if moves else 0, ("heard", None, None))
         for what, node, detail in entries:
             # What a leaving node abandons is missed by those who were in range before the update.
             is_newcomer = what in ("generated", "dropped", "looked") and node not in self.present
@@ -55,17 +65,22 @@ class Oracle:
                 self.on_road = [n for n, each in enumerate(self.vehicles) if any(a <= now_s < b for a, b in each[4])]
             elif what == "switched":
                 self.off = self.off - {node} if detail else self.off | {node}
+            elif what == "heard":
+                self.psfch.resolve(self, slot - 1)
             elif what == "generated":
-                self.flows[detail].enrol(node, slot)
+                has_new_audience |= self.flows[detail].admit(node, slot, getattr(detail, "members", None))
             elif what in ("dropped", "abandoned") and self.radios[node].is_measured:
-                self.flows[detail].enrol(node, slot)  # a packet that is dropped at once is noted as dropped first
-                self.flows[detail].drop(node)
+                members = getattr(detail, "members", None)
+                if what == "dropped":  # a packet that is dropped at once is noted as dropped first
+                    has_new_audience |= self.flows[detail].admit(node, slot, members)
+                self.flows[detail].drop(node, members)
             elif what == "looked":
                 self.views.append((slot, node, self.neighbours(node, slot)))
-        if is_due:
+        if is_due or has_new_audience:
             self.update(slot)
 
     def update(self, slot):
+        self.updated = slot
         self.present = [node for node in self.on_road if node not in self.off]
         pairs = itertools.permutations(self.present, 2)
         distance_m = {(s, r): math.dist(self.position(s, slot), self.position(r, slot)) for s, r in pairs}
@@ -99,11 +114,18 @@ class Oracle:
             if self.radios[packet.node].is_measured:
                 sums = self.flows[packet.flow].sums[packet.node]
                 sums.update(transmissions=1, packets_sent=int(packet.copy == 0), energy=linear(packet.power_dbm) / 1000)
+            self.flows[packet.flow].address(packet.node, packet.members or ())
+        scis = collections.defaultdict(list)
         for receiver in self.present:
             for packet, (outcome, has_sci) in self.listen(receiver, slot, packets).items():
+                scis[packet] += [receiver] * has_sci
+                if packet.members is not None and receiver not in packet.members:
+                    continue
                 self.links[slot, packet.node, receiver] = packet.flow, outcome, has_sci
                 if self.flows[packet.flow].count(packet, receiver, outcome):
                     self.receptions.append((receiver, packet))
+        for packet in packets if self.psfch else ():
+            self.psfch.note(self, packet, scis[packet])
 
     def listen(self, receiver, slot, packets):
         radio = self.radios[receiver]

@@ -36,6 +36,11 @@ class Sent(NamedTuple):
     size_bytes: int
     payload: Any
     shared: Any
+    members: tuple | None = None  # of its destination
+    feedback: str | None = None
+    range_m: float | None = None
+    priority: int = 5
+    reserves_in: int = 0  # the slots until its SCI's reservation
 
 
 def linear(level_db):
@@ -92,7 +97,8 @@ def power_in(subchannels, arriving_mw):
 class Decoder:
     """`threshold_db(mcs, width)` is the data's. `closest_call` is how near any SINR came to its threshold."""
 
-    def __init__(self, threshold_db, sci_sinr_db):
+    def __init__(self, threshold_db, sci_sinr_db, combining="none"):
+        self.combining, self.buffers = combining, {}
         self.threshold_db, self.sci_sinr, self.closest_call = threshold_db, linear(sci_sinr_db), math.inf
 
     def passes(self, value, threshold):
@@ -102,6 +108,20 @@ class Decoder:
     def outcomes(self, receiver, radio, arriving_mw):
         """The outcome of each packet of another node, and whether its SCI was decoded."""
         plain = {packet: self.plain(packet, arriving_mw) for packet in arriving_mw if packet.node != receiver}
+        ruled = self.by_rule(radio, plain, arriving_mw)
+        return {
+            p: self.combined(p, receiver, arriving_mw, each) if each == plain[p] else each for p, each in ruled.items()
+        }
+
+    def combined(self, packet, receiver, arriving_mw, outcome):
+        if self.combining == "none" or not outcome[1]:
+            return outcome
+        sinrs = self.buffers.setdefault((packet.node, packet.number, receiver), [])
+        sinrs.append(self.sinr(packet, arriving_mw))
+        sinr = sum(sinrs) if self.combining == "chase" else 2 ** sum(math.log2(1 + each) for each in sinrs) - 1
+        return ("received", True) if len(sinrs) > 1 and self.passes(sinr, self.required(packet)) else outcome
+
+    def by_rule(self, radio, plain, arriving_mw):
         if radio.rule:
             decoded = [p for p in plain if radio.rule(p, arriving_mw, self.sinr(p, arriving_mw), self.required(p))]
         elif radio.residue is not None:

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytest
 from helpers import Scripted, record
-from oracle import Oracle
+from oracle import Flowing, Oracle
+from oracle_feedback import Psfch
 from oracle_metrics import BIN_M, Watched, counts, metrics
 from oracle_radio import Decoder, Radio, Sent, width_for
 
 from v2xmodels.channels import WinnerB1
-from v2xstack import Decision, ErrorModel, MacSettings, Packet, Simulation, Stack
+from v2xstack import Decision, ErrorModel, MacSettings, Simulation, Stack
+from v2xstack.core.streams import stream_key
 from v2xstack.metrics.distribution import DISTRIBUTIONS
 
 FAR_M = 9000  # local links leave out what is beyond
@@ -37,6 +39,7 @@ class Scene(NamedTuple):
     exact: bool = True
     switches: Any = ()
     sends: Any = ()
+    phy: Any = ()
 
     def threshold_db(self, mcs, width):
         return self.data_db + 0.7 * (mcs - 7) - 0.3 * (width - 2)
@@ -86,6 +89,7 @@ class Run:
         if listens:
             self.sent, self.links = record(sim, "packet_sent"), record(sim, "link")
             self.generated, self.dropped = record(sim, "packet_generated"), record(sim, "packet_dropped")
+            self.feedback, self.warnings = record(sim, "feedback"), record(sim, "conflict_indicated")
             sim.subscribe(self._note, events=["packet_generated", "packet_dropped"])
         for slot, node, flow, packet in scene.sends:
             self.notes.ask(node, flow, slot, packet)
@@ -113,7 +117,7 @@ class Run:
         sim = Simulation(
             scene.seed,
             warmup_s=0,
-            phy={"sci_sinr_db": scene.sci_db},
+            phy={"sci_sinr_db": scene.sci_db, **dict(scene.phy)},
             channel=WinnerB1(shadowing_db=0),
             error_model=Thresholds(),
             metrics={"max_distance_m": BINS_END_M},
@@ -128,7 +132,20 @@ class Run:
     def _note(self, event):
         what = event["event"].removeprefix("packet_")
         what = "abandoned" if event.get("cause") in ("left", "switched_off") else what
-        self.notes.diary.append((slot_at(event["time_s"]), what, event["node"], event["flow"]))
+        (flow := Flowing(event["flow"])).number = event["packet"]
+        self.notes.diary.append((slot_at(event["time_s"]), what, event["node"], flow))
+
+    def _asked_for(self, node, flow, generated):
+        app = self.scene.cars[node].stack.app
+        return self.notes.packets.get((node, flow, generated)) or app.generate(None)
+
+    def _diary(self):
+        """With each packet's destination. Those of a run of packets have that of the first."""
+        made = {(each["node"], each["packet"]): slot_at(each["time_s"]) for each in self.generated}
+        for _, _, node, flow in self.notes.diary:
+            if isinstance(flow, Flowing):
+                flow.members = members_of(self._asked_for(node, flow, made.get((node, flow.number))))
+        return self.notes.diary
 
     def _switch(self, slot, node, is_on):
         self.notes.diary.append((slot, "switched", node, is_on))
@@ -142,7 +159,7 @@ class Run:
     def _as_asked(self, event):
         node, flow, generated = event["node"], event["flow"], slot_at(event["generated_s"])
         car, is_bsm, is_reserved = self.scene.cars[node], flow == "bsm", event["rri_ms"] > 0
-        packet = self.notes.packets.get((node, flow, generated)) or Packet(car.stack.app.size_bytes)
+        packet = self._asked_for(node, flow, generated)
         decision = Decision(0)
         if is_bsm or is_reserved:
             decision = self.notes.decision_at(node, generated if is_bsm else event["slot"])
@@ -151,17 +168,29 @@ class Run:
         assert (event["power_dbm"], event["mcs"], event["size_bytes"]) == (power_dbm, mcs, size_bytes)
         # The standard MAC may put an irregular packet on a resource that it chose for a larger one.
         may_be_wider = isinstance(car.stack.mac, MacSettings) and (node, flow, generated) in self.notes.packets
-        assert width_for(size_bytes, mcs) in (range(1, event["width"] + 1) if may_be_wider else [event["width"]])
+        width = dict(self.scene.phy).get("packet_subchannels") or width_for(size_bytes, mcs)
+        assert width in (range(1, event["width"] + 1) if may_be_wider else [event["width"]])
         place = (event[name] for name in ("copy", "copies", "subchannel", "width"))
         content = power_dbm, mcs, size_bytes, packet.payload, decision.shared if is_bsm else None
-        return Sent(event["slot"], node, flow, event["packet"], generated, *place, *content)
+        has_acks = packet.destination is not None and "psfch_period" in dict(self.scene.phy)
+        feedback = {None: "ack" if has_acks else None, "none": None}.get(packet.feedback, packet.feedback)
+        cast = members_of(packet), feedback, packet.range_m, packet.priority, event["rri_ms"] * event["reserves"]
+        return Sent(event["slot"], node, flow, event["packet"], generated, *place, *content, *cast)
 
     def oracle(self, *, radios=None, packets=None, diary=None):
         """The arguments tell it otherwise than it was."""
         scene, cars = self.scene, self.scene.cars
-        told = packets or self.packets(), diary or self.notes.diary, scene.slots
-        decoder = Decoder(scene.threshold_db, scene.sci_db)
-        return Oracle([car.motion for car in cars], radios or [car.radio for car in cars], decoder, *told)
+        told, phy = (packets or self.packets(), diary or self._diary(), scene.slots), dict(scene.phy)
+        decoder = Decoder(scene.threshold_db, scene.sci_db, phy.get("combining", "none"))
+        keys = [stream_key(scene.seed, "node", node) for node in range(len(cars))]
+        rival_dbm = [getattr(car.stack.mac, "rival_dbm", None) for car in cars]
+        psfch = Psfch(phy, keys, rival_dbm, told[0]) if "psfch_period" in phy else None
+        return Oracle([car.motion for car in cars], radios or [car.radio for car in cars], decoder, *told, psfch)
+
+
+def members_of(packet):
+    destination = packet.destination
+    return destination if destination is None or isinstance(destination, tuple) else (destination,)
 
 
 def has_close_call(oracle):
@@ -175,6 +204,16 @@ def compare(run, oracle):
     for name, flow in oracle.flows.items():
         compare_flow(run.result.flow(name), flow)
     compare_knowledge(run, oracle)
+    if oracle.psfch:
+        compare_feedback(run, oracle.psfch)
+
+
+def compare_feedback(run, psfch):
+    names = ("node", "packet", "copy", "mode", "answer", "is_success", "cancelled")
+    assert sorted((slot_at(each["time_s"]), *map(each.get, names)) for each in run.feedback) == sorted(psfch.answers)
+    assert sorted((slot_at(each["time_s"]), each["node"], each["slot"]) for each in run.warnings) == sorted(
+        psfch.warnings
+    )
 
 
 def compare_links(run, oracle):

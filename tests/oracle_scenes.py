@@ -66,6 +66,8 @@ class Delayer(Mac):
 class Talker(App):
     """Sends any packet at any time, at most one in a slot."""
 
+    casts = ()  # each a packet's destination and feedback
+
     def __init__(self, mean_ms, formats):
         self.mean_ms, self.formats = mean_ms, formats
 
@@ -84,6 +86,7 @@ class Talker(App):
             radio = {"power_dbm": one_of(rng, (None, *POWERS_DBM)), "mcs": one_of(rng, (None, *MCSS))}
             fields = one_of(rng, SIZES_BYTES), one_of(rng, (None, None, 4, 30)), one_of(rng, (1, 5, 8))
             packet = Packet(*fields, payload=payload, **(radio if self.formats else {}))
+            packet = packet._replace(**one_of(rng, self.casts)) if self.casts else packet
             Notes.current.ask(port.node, port.flow, slot, packet)
             port.send(packet)
 

@@ -31,7 +31,7 @@ from .plugins.contract import check_plugin
 from .radio.channel import Channel, Links
 from .radio.error_model import ErrorModel
 from .radio.mobility import Mobility, Positions, Shape
-from .radio.packet import Packet, Reception
+from .radio.packet import Outcome, Packet, Reception
 from .radio.rri import check_rri
 from .radio.settings import PhySettings, TransportBlock
 from .reports.report import write_report
@@ -66,6 +66,7 @@ __all__ = [
     "Neighbours",
     "Node",
     "Observation",
+    "Outcome",
     "Packet",
     "PacketQueues",
     "Phy",

@@ -46,6 +46,19 @@ FRESH_STANDARD: dict[str, Any] = {
     "app": {"delay_budget_ms": 10},
 }
 
+SCHEME_1: dict[str, Any] = {
+    "description": "NR Mode 2 with Release 17's scheme 1: sets of preferred and non-preferred resources.",
+    "selector": "nr-mode2",
+    "mac": "scheme1",
+}
+
+SCHEME_2: dict[str, Any] = {
+    "description": "NR Mode 2 with Release 17's scheme 2: conflict indications, on a PSFCH in every fourth slot.",
+    "selector": "nr-mode2",
+    "mac": "scheme2",
+    "phy": {"psfch_period": 4, "mcs": 8},  # at MCS 7, the PSFCH would make a BSM take a third subchannel
+}
+
 THREE_GPP: dict[str, Any] = {
     "description": "The standard: TR 37.885's highway, NR Mode 2, the relaxed emission mask and a conformant receiver.",
     # Option A: six lanes at 140 km/h, and cars of 5 m with a mean gap of 2 s.

@@ -5,7 +5,8 @@ from typing import ClassVar
 from v2xstack.app.port import Port
 from v2xstack.core.specs import Model
 from v2xstack.mac.observation import Observation
-from v2xstack.radio.packet import Packet, Reception
+from v2xstack.radio.packet import Outcome, Packet, Reception
+from v2xstack.radio.settings import PhySettings
 
 
 class App(Model):
@@ -34,6 +35,12 @@ class App(Model):
     def largest_packet_bytes(self) -> int | None:
         """If known, so that a packet which fits no allocation is refused before the run."""
         return None
+
+    def check_radio(self, phy: PhySettings) -> None:
+        """Before the run, raise a `SettingError` if this radio cannot send its packets."""
+
+    def note_outcome(self, outcome: Outcome) -> None:
+        """Override it to be told what feedback said of each packet of its own."""
 
     def receive(self, reception: Reception) -> None:
         """Override it to be told of each packet of its flow. For BSMs, that makes the simulation run slot by slot."""

@@ -9,10 +9,10 @@ from v2xstack.experiments.metric_names import HEADLINES, RANGE, leading_metrics,
 from v2xstack.experiments.trials import DISTANCE_WEIGHTS, Trials
 from v2xstack.metrics.distribution import DISTRIBUTIONS
 from v2xstack.metrics.measures import Row
+from v2xstack.metrics.result import NEW_METRICS
 
 COMPARED = ("aoi_ms", "peak_aoi_ms", "tracking_error_m", "pdr")
 _NOT_METRICS = ("seed", "compiled", "duration_s", "warmup_s", "trace", "aoi_is_settled", "format_version")
-_NEW_METRICS = ("packets_heard", "energy_mj")
 _DISTRIBUTIONS, _BY_DISTANCE = "distributions", "age and latency by distance"
 
 
@@ -83,7 +83,7 @@ class Catalogue:
     def lacks(self) -> list[str]:
         """What some runs, or all, do not hold."""
         is_plain = not all(run.get("distributions") for run in self._simulated)
-        return [_DISTRIBUTIONS, _BY_DISTANCE] * is_plain + list(_NEW_METRICS) * self._is_old
+        return [_DISTRIBUTIONS, _BY_DISTANCE] * is_plain + list(NEW_METRICS) * self._is_old
 
     @property
     def cause_of_lacks(self) -> str:

@@ -37,6 +37,7 @@ def is_cost(metric: str) -> bool:
         "tracking_error_m",
         "weighted_aoi_ms",
         "energy_mj",
+        "transmissions_per_packet",
         "cbr",
         "packets_dropped",
         "silent_share",
@@ -51,7 +52,7 @@ def label(metric: str, labels: Mapping[object, str], *, is_short: bool = False) 
     if percentile := percentile_of(metric):
         return f"{label(percentile[0], labels, is_short=True).removesuffix(' (ms)')}, {percentile[1]:g} % (ms)"
     part, _, name = metric.rpartition(".")
-    if name not in (*HEADLINES, *DISTRIBUTIONS, RANGE, "energy_mj"):
+    if name not in (*HEADLINES, *DISTRIBUTIONS, RANGE, "energy_mj", "transmissions_per_packet", "goodput_kbps"):
         return metric
     text = HEADINGS.get(name, LABELS[name]) if is_short or part else LABELS[name]
     return f"{labels.get(part, part)}: {text}" if part else text

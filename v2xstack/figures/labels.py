@@ -11,6 +11,8 @@ LABELS = {
     "inter_reception_ms": "Inter-reception time (ms)",
     "pdr90_range_m": "Range at a PDR of 0.9 (m)",
     "energy_mj": "Energy (mJ)",
+    "transmissions_per_packet": "Transmissions per packet",
+    "goodput_kbps": "Goodput of a link (kbit/s)",
     "ecdf": "ECDF",
     "ccdf": "CCDF",
     "density_per_km": "Density (veh/km)",

@@ -13,6 +13,7 @@ from v2xstack.simulation.scenario import Scenario, flattened
 
 _MODEL_KINDS = ("rri", "mac", "selector", "app")  # a name that several have stands for the first
 _STACK_KEYS = (*_MODEL_KINDS, "flows", "queues")
+_POOL_KEYS = ("phy.psfch_period", "phy.mcs")  # they hold for bystanders too
 
 
 class Entry(NamedTuple):
@@ -37,7 +38,9 @@ def entry_of(given: Any) -> Entry:
 
 def scenario_of(entry: Entry, scene: Scenario, prefix: str = "") -> Scenario:
     for changes in filter(None, entry.changes):
-        scene = scene.with_settings({prefix + key: value for key, value in changes.items()})
+        scene = scene.with_settings(
+            {key if key in _POOL_KEYS else prefix + key: value for key, value in changes.items()}
+        )
     return scene
 
 
@@ -70,10 +73,10 @@ def _of_preset(name: Any) -> dict[str, Any]:
 
 def _of_stack(settings: dict[str, Any]) -> dict[str, Any]:
     for key in settings:
-        if key.partition(".")[0] not in _STACK_KEYS:
+        if key.partition(".")[0] not in _STACK_KEYS and key not in _POOL_KEYS:
             raise SettingError(
                 f"the setting {key!r} is not an entry's to choose: the league sets the scene, the radio and the "
-                f"receiver. An entry has only {', '.join(_STACK_KEYS)}"
+                f"receiver. An entry has only {', '.join(_STACK_KEYS + _POOL_KEYS)}"
             )
     return settings
 

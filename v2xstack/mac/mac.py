@@ -13,7 +13,8 @@ from v2xstack.mac.queues import PacketQueues, Queue
 from v2xstack.mac.selector import ResourceSelector
 from v2xstack.mac.settings import MacSettings
 from v2xstack.phy.phy import Phy
-from v2xstack.radio.packet import Packet, Reception
+from v2xstack.radio.packet import Outcome, Packet, Reception
+from v2xstack.radio.settings import PhySettings
 
 INSTALLED_NAMES = ("phy", "rng", "settings", "rri_policy", "selector", "observable", "surroundings")
 Part = TypeVar("Part")
@@ -63,6 +64,7 @@ class Mac(Model):
     uses_policy: ClassVar[bool] = False  # and the selector and settings
     uses_queues: ClassVar[bool] = False
     uses_scis: ClassVar[bool] = False  # set it to read `phy.sense().scis()`
+    receives_bsms: ClassVar[bool] = True  # unset it if `receive` needs only the other flows, which is much faster
 
     phy: Phy
     rng: np.random.Generator  # draw from no other, or runs will not repeat
@@ -77,6 +79,9 @@ class Mac(Model):
         """The stack's queue for each flow. They are emptied when the node leaves."""
         return PacketQueues(self.phy, self.surroundings.queues)
 
+    def check_radio(self, phy: PhySettings) -> None:
+        """Before the run, raise a `SettingError` if this radio does not suit it."""
+
     def configure(self) -> None:
         """Called once the attributes are set, and again when a script replaces a part of the stack."""
 
@@ -90,6 +95,9 @@ class Mac(Model):
     def receive(self, reception: Reception) -> None:
         """Pass a packet up to the app of its flow. Override it to see every packet that the radio decodes."""
         self.surroundings.deliver(reception)
+
+    def note_outcome(self, outcome: Outcome) -> None:
+        """Override it to be told what feedback said of each of the node's packets."""
 
     def observe(self) -> Observation:
         """What the node knows now."""

@@ -1,28 +1,30 @@
 """What a policy and an app may know."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from v2xstack.core.events import NodeId, Record
 from v2xstack.core.specs import plain
-from v2xstack.mac.selector import ResourceSelector
+from v2xstack.mac.selector import Candidates, Request, ResourceSelector
 from v2xstack.mac.settings import MacSettings
 from v2xstack.phy.neighbours import Neighbours
 from v2xstack.phy.phy import Phy
 from v2xstack.phy.sensing import Sensing, StaleObservationError
+from v2xstack.radio.packet import Packet
 
 
 class Observable:
     """What a MAC shows of itself."""
 
-    __slots__ = ("base_threshold_dbm", "final_threshold_dbm", "rri_ms", "selector", "settings", "width")
+    __slots__ = ("base_threshold_dbm", "final_threshold_dbm", "narrow", "rri_ms", "selector", "settings", "width")
 
     def __init__(self) -> None:
         self.rri_ms: int | None = None
         self.width = 1  # of the newest BSM
+        self.narrow: Callable[[Packet, Request, Candidates], Candidates] | None = None  # a MAC's own word on candidates
 
     def take(self, settings: MacSettings, selector: ResourceSelector) -> None:
         self.settings, self.selector = settings, selector

@@ -45,15 +45,18 @@ def _drawn(options: Array, draw: float) -> tuple[int, int]:
 
 
 def _announceable(request: Request, chosen: list[Resource], max_gap: int) -> Array:
-    """The rows that leave each resource within an SCI's reach of the one before it."""
+    """The rows that leave each resource within an SCI's reach of the one before it, and time for feedback."""
     slots = request.first_slot + np.arange(request.shape[0])
     low, high = chosen[0].slot - max_gap, chosen[-1].slot + max_gap
     for earlier, later in itertools.pairwise(chosen):
         if later.slot - earlier.slot > max_gap:  # a replaced resource was the bridge
             low, high = later.slot - max_gap, earlier.slot + max_gap
     rows: Array = (slots >= low) & (slots <= high)
+    psfch = request.sensing.phy.psfch
     for resource in chosen:
         rows &= slots != resource.slot
+        if psfch:
+            rows &= (slots >= psfch.next_copy(resource.slot)) | (psfch.next_copy(slots) <= resource.slot)
     return rows
 
 

@@ -10,7 +10,7 @@ from v2xstack.mac.settings import MAX_COUNTER
 from v2xstack.medium.settings import AgeCost
 from v2xstack.phy.phy import Phy
 from v2xstack.phy.sharing import check_shared, snapshot
-from v2xstack.radio.packet import check_power
+from v2xstack.radio.packet import Outcome, check_power
 from v2xstack.radio.rri import LEGAL_RRIS_MS, RRI_RULE
 
 
@@ -69,6 +69,9 @@ class RriPolicy(Model):
     def hold(self, rri_ms: int, wait_ms: float, counter: int) -> int:
         """The counter, once the resource is drawn and each BSM is known to wait `wait_ms` for its slot."""
         return counter
+
+    def note_outcome(self, outcome: Outcome) -> None:
+        """Override it to be told what feedback said of each of the node's packets."""
 
     def age_cost(self) -> AgeCost | None:
         """The cost that `Observation.local_age_cost` should measure, if the policy needs one."""

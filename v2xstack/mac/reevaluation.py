@@ -1,4 +1,4 @@
-"""Looking at booked resources again: re-evaluation and pre-emption (TS 38.321 5.22.1.2a)."""
+"""Looking at booked resources again: re-evaluation, pre-emption (TS 38.321 5.22.1.2a) and conflicts."""
 
 import functools
 from typing import NamedTuple
@@ -58,6 +58,17 @@ class Reevaluation:
                 self._phy.set_timer(max(delay_slots, 0), functools.partial(self._check, booking, checks, copy))
                 return
 
+    def evict(self, booking: Booking, reservation: Reservation | None, old: Resource) -> None:
+        """Leave the slot of a resource that is in conflict (TS 38.321 5.22.1.2b)."""
+        phy, sent, selection = self._phy, booking.transmission, self._selection
+        deadline = max(selection.deadline_slot(sent.packet, sent.packet.stamp.generated_slot), sent.end_slot)
+        request = selection.request(sent.packet, phy.sense(), sent.width, phy.slot, deadline, reservation is not None)
+        if request.shape[0] > 0:
+            allowed = selection.narrowed(sent.packet, request, selection.ask(request)).allowed.copy()
+            if cell := cell_of(request, old):
+                allowed[cell[0]] = False
+            self._replace(booking, reservation, request, allowed, old, "conflict")
+
     def _check(self, booking: Booking, checks: Checks, copy: int) -> None:
         phy, sent = self._phy, booking.transmission
         if sent.end_slot < (now := phy.slot):
@@ -69,16 +80,16 @@ class Reevaluation:
                 deadline = self._selection.deadline_slot(sent.packet, now)
             deadline = max(deadline, sent.end_slot)
             request = self._selection.request(sent.packet, phy.sense(), sent.width, now, deadline, is_periodic)
-            allowed, _, preempted = self._selection.ask(request)
+            allowed, _, preempted = self._selection.narrowed(sent.packet, request, self._selection.ask(request))
             before = booking.resources
             for resource in before[copy:]:
                 cell = cell_of(request, resource)
                 if cell is None or allowed[cell]:
                     continue
                 if resource not in announced and checks.reevaluation:
-                    self._replace(booking, checks, request, allowed, resource, "reevaluation")
+                    self._replace(booking, checks.reservation, request, allowed, resource, "reevaluation")
                 elif resource in announced and preempted is not None and preempted[cell]:
-                    self._replace(booking, checks, request, allowed, resource, "preemption")
+                    self._replace(booking, checks.reservation, request, allowed, resource, "preemption")
             if booking.resources is not before:
                 booking.replaced_slot = now
                 booking.announced = [resource for resource in announced if resource in booking.resources]
@@ -96,10 +107,16 @@ class Reevaluation:
         return announced
 
     def _replace(
-        self, booking: Booking, checks: Checks, request: Request, allowed: Array, old: Resource, cause: str
+        self,
+        booking: Booking,
+        reservation: Reservation | None,
+        request: Request,
+        allowed: Array,
+        old: Resource,
+        cause: str,
     ) -> None:
         """Swap one resource for a candidate. With none that can be announced, the old one stays."""
-        phy, physical, reservation = self._phy, self._pool.physical, checks.reservation
+        phy, physical = self._phy, self._pool.physical
         kept = [resource for resource in booking.resources if resource != old]
         allowed = self._selection.without_own_slots(request, allowed, booking.transmission)
         resources = pick(request, allowed, 1, kept, self._observable.selector.max_gap_slots)

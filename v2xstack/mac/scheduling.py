@@ -82,6 +82,18 @@ class Scheduling:
                 phy.events.emit("resource_kept", phy.node, rri_ms=self._observable.rri_ms, counter=control.counter)
         return self._book_reserved(packet, resources, may_stand)
 
+    def give_up(self, slot: int) -> None:
+        """Move the packet that is booked for this slot or, if none is yet, end the reservation that has it next."""
+        reservation, logical = self._reservation, self._pool.logical(slot)
+        for booking in self.bookings.held:
+            for resource in booking.resources if booking.transmission.end_slot >= slot >= self._phy.slot else ():
+                if resource.slot == logical:
+                    mover = self._reevaluation or Reevaluation(self._phy, self._observable, self._selection)
+                    return mover.evict(booking, reservation if booking.is_reserved else None, resource)
+        if reservation and any(each.slot + reservation.period == logical for each in reservation.resources):
+            self._reservation = None
+        return None
+
     def is_full(self) -> bool:
         """Whether a steady app has a BSM for every occasion."""
         return bool(self._is_steady and (rri_ms := self._observable.rri_ms) and self._is_steady(rri_ms))

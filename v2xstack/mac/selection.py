@@ -64,6 +64,8 @@ class Selection:
             observable.width = width = bookings.width_of(packet, True)
             if width != request.width:
                 candidates = self.ask(request := self.request(packet, sensing, width, now, deadline, is_periodic))
+        if observable.narrow:
+            candidates = self.narrowed(packet, request, candidates)
         allowed = (
             self.without_own_slots(request, candidates.allowed, spared=spared)
             if bookings.held or spared
@@ -106,6 +108,16 @@ class Selection:
 
     def ask(self, request: Request) -> Candidates:
         return answers.ask(self._phy, self._observable.selector, answers.candidates, request)
+
+    def narrowed(self, packet: Packet, request: Request, candidates: Candidates) -> Candidates:
+        """As the MAC would have them."""
+        if (narrow := self._observable.narrow) is None:
+            return candidates
+        narrower, events = narrow(packet, request, candidates), self._phy.events
+        if "candidates_narrowed" in events.wanted and (removed := candidates.allowed > narrower.allowed).any():
+            counts = {"candidates": int(candidates.allowed.sum()), "removed": int(removed.sum())}
+            events.emit("candidates_narrowed", self._phy.node, flow=packet.stamp.flow, **counts)
+        return narrower
 
     def without_own_slots(
         self, request: Request, allowed: Array, but: Transmission | None = None, spared: Reservation | None = None

@@ -138,6 +138,7 @@ class ResourceSelector(Model):
     max_gap_slots: ClassVar[int] = MAX_GAP_SLOTS  # between the copies of a packet
     points_back: ClassVar[bool] = False  # a retransmission's SCI describes the first copy, by a negative gap
     max_window_ms: ClassVar[int] = 1000  # of the selection window
+    sleeps: ClassVar[bool] = False  # the node senses only in the slots that `Sensing.count_listening` is told of
 
     def candidates(self, request: Request) -> Candidates | Array:
         """At least one candidate."""

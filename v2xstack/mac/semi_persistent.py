@@ -2,10 +2,12 @@
 
 from typing import Any, ClassVar
 
+from v2xstack.core.errors import SettingError
 from v2xstack.mac.mac import Mac
 from v2xstack.mac.multiplexing import Multiplexer
 from v2xstack.mac.policy import RriPolicy
 from v2xstack.mac.scheduling import Scheduling
+from v2xstack.mac.selector import Candidates, Request
 from v2xstack.phy.sharing import check_shared, snapshot
 from v2xstack.radio.packet import BSM_FLOW, Packet
 
@@ -40,6 +42,7 @@ class SemiPersistentMac(Mac):
         if "_scheduling" not in vars(self):
             self._scheduling = Scheduling(self.phy, self.observable, self.rng, books_runs=not self.sees_every_packet)
         self._scheduling.configure(self.rri_policy)
+        self.observable.narrow = self.narrow if type(self).narrow is not SemiPersistentMac.narrow else None
         if self._multiplexer or self.surroundings.queues[BSM_FLOW].discipline != "newest":
             self._multiplexed().configure()
 
@@ -56,7 +59,17 @@ class SemiPersistentMac(Mac):
 
     def send_once(self, packet: Packet) -> None:
         """For a subclass: send it on a resource of its own, which reserves nothing. The reservation stays."""
-        self._multiplexed().send_once(packet)
+        self._multiplexed().send_once(self.phy.adopt(packet))
+
+    def give_up(self, slot: int) -> None:
+        """For a subclass that `sees_every_packet`: leave its resource in this slot, for another if there is one."""
+        if not self.sees_every_packet:
+            raise SettingError("give_up needs a MAC that sets sees_every_packet")
+        self._scheduling.give_up(slot)
+
+    def narrow(self, packet: Packet, request: Request, candidates: Candidates) -> Candidates:
+        """Override it to change what the selector offers for a packet. Leave at least one candidate."""
+        return candidates
 
     def share(self, value: Any, size_bytes: int) -> None:
         """For a subclass: what the BSMs that are booked from now on carry, in place of the policy's value."""

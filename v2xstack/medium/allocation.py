@@ -171,6 +171,7 @@ def _constants(phy: PhySettings, metrics: MetricSettings, seed: int) -> Constant
         sensitivity_mw=np.float32(0 if phy.sensitivity_dbm is None else from_db(phy.sensitivity_dbm)),
         sci_sinr=np.float32(from_db(phy.sci_sinr_db)),
         dead_reckoning=metrics.dead_reckoning,
+        is_incremental=phy.combining == "incremental",
         is_bsm=True,
     )
 

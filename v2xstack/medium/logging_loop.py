@@ -14,11 +14,11 @@ from v2xstack.medium.links import geometry
 from v2xstack.medium.links.fading import faded_row
 from v2xstack.medium.receivers.decoding import prefetch_for
 from v2xstack.medium.slot_loop import has_other_flows, receive, set_aside
-from v2xstack.medium.state import CAUSE_BITS, DELIVERED, IN_RANGE, INTERFERENCE, RECEIVED, LinkTable, State
+from v2xstack.medium.state import CAUSE_BITS, DELIVERED, IN_RANGE, INTERFERENCE, RECEIVED, UNADDRESSED, LinkTable, State
 
 # Why `run_slots` has ended: at its last slot, or after one that is for Python to receive, did not fit, or was noted.
 AT_END, UNRECEIVED, UNNOTED, NOTED = range(4)
-# Bits of a logged outcome, above those of the medium's.
+# Bits of a logged outcome, above those of the medium's. An UNADDRESSED one is not logged, so its bit is free.
 WAS_IN_RANGE, WHILE_SENDING, OVERLAPS = 64, 128, 256
 # Bits of `Log.interest`.
 OF_PACKETS, OF_LINKS = 1, 2
@@ -106,7 +106,7 @@ def _keep(state: State, log: Log, grant: Any) -> None:
     begin, power_mw = np.uint64(row.begin), grant["power_mw"]
     flags, kept, kept_mw = state.links.flags[begin:], log.outcomes[begin:], log.power_mw[begin:]
     for place in range(row.size):
-        kept[place] = outcomes[place] | (flags[place] & IN_RANGE) * WAS_IN_RANGE
+        kept[place] = outcomes[place] | (flags[place] & IN_RANGE) * (outcomes[place] < UNADDRESSED) * WAS_IN_RANGE
     for place in range(row.size):
         kept_mw[place] = row.gains[place] * power_mw
     log.power_mw[state.links.own[grant["ue"]]] = max(state.ues[grant["ue"]]["self_gain"], 0) * power_mw
@@ -149,7 +149,7 @@ def _choose_links(state: State, log: Log, ue: int) -> None:
     geometry.measure(state, ue, lengths_m, 0)
     for index in range(links.row_start[ue + 1] - begin if is_whole else log.watched.size):
         link = np.int64(begin + index) if is_whole else _link_to(links.receiver, reach, log.watched[index])
-        if link < 0 or link == links.own[ue]:
+        if link < 0 or link == links.own[ue] or log.outcomes[link] & UNADDRESSED:
             continue
         if log.outcomes[link] & (WAS_IN_RANGE | DELIVERED) or lengths_m[link - begin] < state.constants.max_distance_m:
             noted = log.links[counts["links"]]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from v2xstack.core.arrays import Array
+from v2xstack.core.arrays import Array, grown
 from v2xstack.core.errors import SettingError
 from v2xstack.medium import allocation, footprint
 from v2xstack.medium.air.formats import Format, Formats
@@ -16,7 +16,16 @@ from v2xstack.medium.readings import Readings
 from v2xstack.medium.receivers.shared import SharedValues
 from v2xstack.medium.running_sums import RunningSums, Watch
 from v2xstack.medium.settings import AgeCost, MediumSettings, MetricSettings
-from v2xstack.medium.state import NEIGHBOUR_MEMORY_MS
+from v2xstack.medium.state import (
+    ADDRESSED,
+    CAUSE_BITS,
+    DELIVERED_EARLIER,
+    NEIGHBOUR_MEMORY_MS,
+    RECEIVED,
+    SELECTIVE,
+    TO_ALL,
+    UNADDRESSED,
+)
 from v2xstack.medium.statistics.closing import add_local_ages
 from v2xstack.medium.vectors.operations import aligned
 from v2xstack.radio.channel import Channel
@@ -26,6 +35,11 @@ from v2xstack.radio.settings import PhySettings
 
 TALLY_SLOTS = 200  # a link's outcomes are counted in bytes
 _NO_GAINS, _NO_VERDICTS = np.zeros(0, np.float32), np.zeros(0, np.int8)
+# What each outcome adds to a link's tally.
+_TALLIES = np.array(
+    [(each < UNADDRESSED) << 8 * (RECEIVED if each & DELIVERED_EARLIER else each & CAUSE_BITS) for each in range(256)],
+    np.uint32,
+)
 _USUAL_WAIT_MS = 3000  # tables by age have room for this wait of a BSM, and grow if one waits longer
 
 
@@ -101,14 +115,51 @@ class Medium(Readings):
             self.change_flow(flow, counters=allocation.with_watches(flow.state.counters, 1 + len(self.watches)))
             self.sums[flow.name].add_watch(watch)
 
-    def enrol(self, ue: int, flow: Flow) -> None:
+    def enrol(self, ue: int, flow: Flow, audience: int = TO_ALL) -> None:
         """Make a UE a sender of a flow. Its links count from now on."""
         if not flow.state.senders[ue]["has_flow"]:
             sender = flow.state.senders[ue]
-            sender["has_flow"], sender["enrolled_slot"] = True, self.slot
+            sender["has_flow"], sender["enrolled_slot"] = audience, self.slot
             flow.enrolments += 1
             if self.is_open:
                 code.open_counters(flow.box, False, ue, ue + 1, _NO_GAINS)
+
+    def set_audience(self, ue: int, flow: Flow, *, is_selective: bool, has_more: bool = False) -> bool:
+        """Whether only its addressed links count. Returns True if that needs a new update to take effect."""
+        sender, audience = flow.state.senders[ue], SELECTIVE if is_selective else TO_ALL
+        if not sender["has_flow"]:
+            self.enrol(ue, flow, audience)
+            return False
+        has_changed, sender["has_flow"] = sender["has_flow"] != audience, audience
+        return self.is_open and bool(has_changed or has_more)
+
+    def address(self, ue: int, flow: Flow, is_member: Array) -> bool:
+        """Mark its links to these UEs. Returns whether any is new."""
+        links, row = flow.state.links, self.row_of(ue)
+        new = np.flatnonzero(is_member[links.receiver[row]] > (links.flags[row] >= ADDRESSED))
+        links.flags[row.start + new] |= ADDRESSED
+        return new.size > 0
+
+    def settle(self, ue: int, flow: Flow, receivers: Array, outcomes: Array) -> None:
+        """Count a packet whose last copies are not sent, by the outcomes of its newest at these UEs."""
+        links, row = flow.state.links, self.row_of(ue)
+        if receivers.base is not links.receiver.base or receivers.base is None:  # the links were built anew
+            by_ue = np.full(self.state.ues.size, UNADDRESSED, np.uint8)
+            by_ue[receivers] = outcomes
+            outcomes = by_ue[links.receiver[row]]
+        links.tally[row] += _TALLIES[outcomes]
+
+    def will_be_deaf(self, slot: int) -> Array:
+        """By UE: whether it is half duplex, and has a grant that is next due in this slot."""
+        is_deaf, grants = np.zeros(self.state.ues.size, bool), self.grants
+        ues = grants.rows["ue"][grants.due_slot == slot]
+        is_deaf[ues] = self.state.ues["self_gain"][ues] < 0
+        return is_deaf
+
+    def keep_soft_buffers(self, flow: Flow, processes: int) -> None:
+        """For combining the copies of this many packets of a sender at once."""
+        if processes > len((memory := flow.state.memory).soft):
+            self.change_flow(flow, memory=memory._replace(soft=grown(memory.soft, processes)))
 
     def format_of(self, mcs: int, power_dbm: float) -> Format:
         if (found := self.formats.known.get((mcs, power_dbm))) is None:
@@ -155,10 +206,14 @@ class Medium(Readings):
         self.grants.cancel_ue(ue)
         self.network.remove(ue)
 
-    def set_radio(self, ue: int, power_mw: float, self_gain: float | None) -> None:
-        """Its highest power, and the share of its own power that it hears if it is full duplex."""
+    def set_radio(self, ue: int, power_mw: float, self_gain: float | None, sleeps: bool) -> None:
+        """Its highest power, the share of that which it hears if it is full duplex, and whether it saves power."""
         record = self.state.ues[ue]
+        record["sleeps"] = sleeps
         record["power_mw"], record["self_gain"] = power_mw, -1 if self_gain is None else self_gain
+
+    def count_woken(self, ue: int, slots: int) -> None:
+        self.state.ues[ue]["woken_slots"] += slots
 
     def set_measures(self, ue: int, is_measured: bool, weight: float, cost: AgeCost | None) -> None:
         """Whether it counts from the next update on, its weight as a sender, and its cost of age as a receiver."""

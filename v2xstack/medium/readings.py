@@ -23,7 +23,11 @@ class Readings(Engine):
         """Where a UE's links are in the columns by link."""
         return slice(*self.state.links.row_start[ue : ue + 2].tolist())
 
-    def receivers_in_range(self, ue: int, flow: Flow) -> int:
+    def receivers_in_range(self, ue: int, flow: Flow, is_member: Array | None = None) -> int:
+        """`is_member` has a packet's destination, by UE."""
+        if is_member is not None and self.state.is_measured[ue]:
+            is_counted = (is_member & (self.state.is_measured > 0))[self.state.links.receiver[self.row_of(ue)]]
+            return int(np.count_nonzero(self.link_lengths_m(ue)[is_counted] < self.state.constants.range_m))
         return int(np.count_nonzero(flow.state.links.flags[self.row_of(ue)] & IN_RANGE))
 
     @property

@@ -128,12 +128,15 @@ class RunningSums:
             account.marks.forget_before(first_counted_slot)
             account.marks.add(self._medium.slot, sums)
 
-    def count_drop(self, ue: int) -> None:
-        """Between two updates, it counts with the next, but is missed by those who were in range in the last."""
+    def count_drop(self, ue: int, is_member: Array | None = None) -> None:
+        """Between two updates, it counts with the next, but is missed by those who were in range in the last.
+
+        `is_member` has its destination, by UE.
+        """
         medium, state = self._medium, self._flow.state
         if not state.is_measured[ue]:
             return
-        if medium.is_open:
+        if medium.is_open and is_member is None:
             state.counters.totals[0, ue]["packets_dropped"] += 1
             return
         row, lengths_m, members = medium.row_of(ue), medium.link_lengths_m(ue), state.counters.members
@@ -142,9 +145,12 @@ class RunningSums:
             if watch and not members[watch, SENDS, ue]:
                 continue
             counts = (state.is_measured[receivers] > 0) & (watch == 0 or members[watch, RECEIVES, receivers] > 0)
+            is_in_range = state.links.flags[row] & IN_RANGE > 0
+            if is_member is not None:
+                counts, is_in_range = counts & is_member[receivers], lengths_m < state.constants.range_m
             for sums in (account.nodes[self._nodes_of_ues[self._ues == ue][0]], account.earlier):
                 sums[FIELDS.index("packets_dropped")] += 1
-                sums[FIELDS.index("dropped")] += np.count_nonzero(state.links.flags[row][counts] & IN_RANGE)
+                sums[FIELDS.index("dropped")] += np.count_nonzero(is_in_range[counts])
             binned_m = lengths_m[counts & (lengths_m < state.constants.max_distance_m)].astype(float)
             np.add.at(
                 state.counters.by_distance[watch, :, DROPPED], (binned_m * state.constants.bins_per_m).astype(int), 1

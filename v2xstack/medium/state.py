@@ -17,7 +17,8 @@ DELIVERED = 4  # the first copy of its packet to be decoded
 SCI_DECODED = 8
 DELIVERED_EARLIER = 16
 OVERRULED = 32  # a receiver's own rule decided otherwise than the plain one
-NO_VERDICT = -1
+UNADDRESSED = 128  # the packet is for others, so only its SCI counts
+NO_VERDICT, NOT_ADDRESSED = -1, 2
 
 # Link flags.
 IN_RANGE = 1  # by true positions
@@ -26,6 +27,10 @@ SILENT = 4  # in range, and ageing from the moment it came into range
 HEARD_IN_RANGE = 8  # since then
 BINNED = 16  # its outcomes are being counted by distance
 REMEMBERED = 32  # heard recently enough to become a neighbour
+ADDRESSED = 64  # its receiver has been a destination
+
+# A sender's `has_flow`: all its links count, or only the ADDRESSED ones.
+TO_ALL, SELECTIVE = 1, 2
 
 # Rows of Counters.local. The age is twice its integral, which keeps it whole.
 LOCAL_AGE, LOCAL_COUNT, LOCAL_COST, LOCAL_WEIGHT = range(4)
@@ -62,9 +67,10 @@ CLOCK = _record(
 # Position and velocity are those of the last update. `cost` is a row of Counters.cost_integrals, or -1.
 # The local sums run over whole updates since the node's last decision. `self_gain` is the share of its own power that a
 # full-duplex UE hears, or negative. `wants_measuring` becomes `State.is_measured` at the next update.
+# One that `sleeps` senses only in its `woken_slots`. Those and the other counts of slots are of the present update.
 UE = _record(
     f8="local_age local_cost local_slots",
-    i4="rri_ms decided_slot cost deaf_slots wants_measuring",
+    i4="rri_ms decided_slot cost deaf_slots wants_measuring sending_slots woken_slots sleeps",
     f4="power_mw self_gain",
     i8="key scis_heard slots_sent senses_since",
     float64="x y vx vy weight",
@@ -92,8 +98,9 @@ SCI = _record(
 # sensed. `energy` is in mW times slots. The fields from FIRST_SENDER_TOTAL on do not depend on who receives.
 TOTALS = _record(
     f8="half_duplex too_weak interference received dropped pair_slots age_area error_area deliveries "
-    "peak_age latency gaps gap_slots silent_slots packets_heard present_slots "
-    "packets_sent packets_dropped transmissions energy busy_cells sensed_cells rri_area rri_slots"
+    "peak_age latency gaps gap_slots silent_slots delivered_bytes packets_heard present_slots "
+    "packets_sent packets_dropped transmissions energy busy_cells sensed_cells rri_area rri_slots "
+    "slots_sending slots_sensing slots_asleep"
 )
 FIRST_SENDER_TOTAL = (TOTALS.names or ()).index("packets_sent")
 
@@ -114,6 +121,7 @@ class Constants(NamedTuple):
     sensitivity_mw: np.float32
     sci_sinr: np.float32
     dead_reckoning: bool
+    is_incremental: bool  # of soft combining
     is_bsm: bool  # only that flow makes neighbours, and counts the load and the RRI
 
 
@@ -150,6 +158,7 @@ class Memory(NamedTuple):
     vy: Array
     entry_x: Array
     entry_y: Array
+    soft: Array  # (HARQ process, link): the combined SINR of a packet's copies so far; empty without combining
 
 
 class Air(NamedTuple):

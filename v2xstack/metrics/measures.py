@@ -14,6 +14,7 @@ from v2xstack.medium.settings import OUTCOMES, AgeCost, CostShape, MetricSetting
 Row = dict[str, Any]
 RANGE_PDR = 0.9
 _UNSETTLED_SHARE = 0.1
+_SLOTS = ("slots_sending", "slots_sensing", "slots_asleep")
 _LOSSES = [outcome for outcome in OUTCOMES if outcome != "received"]
 
 
@@ -45,7 +46,10 @@ def pooled_metrics(sums: Mapping[str, float], slot_ms: float) -> Row:
         "attempts": round(attempts),
         "received": round(sums["received"]),
         **{f"lost_{cause}": round(sums[cause]) for cause in _LOSSES},
-        # A result of 0.1.1 has neither sum.
+        "transmissions_per_packet": ratio(sums["transmissions"], sums["packets_sent"]),
+        # A result of 0.1.1 has none of these sums.
+        "goodput_kbps": ratio(8 * sums.get("delivered_bytes", math.nan), sums["pair_slots"] * slot_ms),
+        **{name: round(sums[name]) if name in sums else None for name in _SLOTS},
         "packets_heard": round(sums["packets_heard"]) if "packets_heard" in sums else None,
         "energy_mj": sums["energy"] * slot_ms / 1000 if "energy" in sums else None,
     }

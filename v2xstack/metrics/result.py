@@ -37,6 +37,10 @@ _TIME_SERIES = (
     "received",
     "attempts",
 )
+NEW_METRICS = (
+    "packets_heard", "energy_mj", "transmissions_per_packet", "goodput_kbps", "slots_sending", "slots_sensing",
+    "slots_asleep",
+)  # fmt: skip
 _OF_DISTRIBUTIONS = ("distributions", "aoi_by_distance", "latency_by_distance")
 
 
@@ -61,9 +65,14 @@ class Metrics:
     lost_too_weak: int
     lost_interference: int
     lost_dropped: int
-    # These two are None in a result that an earlier release stored.
+    # These are None in a result that an earlier release stored.
     packets_heard: int | None = None  # by these nodes, from any sender at any distance
     energy_mj: float | None = None  # radiated
+    transmissions_per_packet: float | None = None
+    goodput_kbps: float | None = None  # on a link
+    slots_sending: int | None = None
+    slots_sensing: int | None = None
+    slots_asleep: int | None = None
 
     def _repr_html_(self) -> str:
         return frames.html_table([{"metric": name, "value": value} for name, value in attrs.asdict(self).items()])
@@ -132,7 +141,7 @@ class Result(Metrics):
     @property
     def lacks(self) -> list[str]:
         """What it does not hold, as an earlier release stored it or `metrics.distributions` was off."""
-        of_releases = ["packets_heard", "energy_mj"] if self.energy_mj is None else []
+        of_releases = list(NEW_METRICS) if self.energy_mj is None else []
         return of_releases + list(() if self._distributions else _OF_DISTRIBUTIONS)
 
     def distribution(self, metric: str) -> Distribution:

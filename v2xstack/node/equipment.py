@@ -68,6 +68,8 @@ def equip(stack: Parts, phy: PhySettings) -> Equipment:
     if mac.uses_policy:
         _check_scheduling(stack, settings, queues[BSM_FLOW])
     _check_mac(stack, mac, given, queues)
+    with Blame(mac):
+        mac.check_radio(phy)
     radio, described = _radio_setup(stack, settings), _described(stack, mac, settings)
     return Equipment(stack, apps, queues, mac, settings, radio, specs.spec_text(stack.rri), described)
 
@@ -91,6 +93,12 @@ def warn_of_idle_priorities(fleet: Collection[Equipment]) -> None:
         )
 
 
+def warn_of_idle_combining(fleet: Collection[Equipment], phy: PhySettings) -> None:
+    """A MAC of one's own may send copies by itself."""
+    if all(each.has_standard_mac and each.mac_settings.transmissions == 1 for each in fleet):
+        warn_if_set(phy, ["combining"], "while mac.transmissions is 1", "phy")
+
+
 def warn_if_held(policy: RriPolicy, warmup_s: float) -> None:
     with Blame(policy):
         adapts_s = float(policy.adapts_from_s())
@@ -111,6 +119,7 @@ def _check_app(app: App, phy: PhySettings) -> None:
     with Blame(app):
         if (size_bytes := app.largest_packet_bytes()) is not None:
             phy.subchannels_for(size_bytes)
+        app.check_radio(phy)
 
 
 def _queues(stack: Parts, settings: MacSettings) -> dict[str, Queue]:
@@ -184,6 +193,7 @@ def _radio_setup(stack: Parts, mac: MacSettings) -> RadioSetup:
         rule=receiver if specs.overrides(receiver, Receiver, "decode") else None,
         weight=stack.weight,
         is_measured=stack.measured,
+        sleeps=bool(selector.sleeps),
     )
 
 

@@ -16,7 +16,7 @@ from v2xstack.node.equipment import Equipment
 from v2xstack.phy.context import Context
 from v2xstack.phy.phy import Phy
 from v2xstack.phy.ue import Ue
-from v2xstack.radio.packet import BSM_FLOW, Reception
+from v2xstack.radio.packet import BSM_FLOW, Outcome, Reception
 
 
 class Layers:
@@ -65,9 +65,13 @@ class Layers:
         for flow in apps:
             self._context.medium.flow(flow)
         if type(mac).receive is not Mac.receive:
-            self._ue.listen(self._receive, to_bsms=True)
+            has_listener = BSM_FLOW in apps and listens(type(apps[BSM_FLOW].app))
+            self._ue.listen(self._receive, to_bsms=mac.receives_bsms or has_listener)
         elif flows := [flow for flow, runner in apps.items() if listens(type(runner.app))]:
             self._ue.listen(self._deliver, to_bsms=BSM_FLOW in flows)
+        self._ue.take_outcome = (
+            self._take_outcome if self._phy.settings.psfch_period and self._wants_outcomes() else None
+        )
 
     def start(self) -> None:
         """Start what has not been started on this visit. An app listens for a while before it first generates."""
@@ -99,6 +103,7 @@ class Layers:
     def release(self) -> None:
         """Break the references back to it, so that all is freed at once."""
         self.apps.clear()
+        self._ue.take_outcome = None
         del self._replace_part, self.mac
 
     def _follow_constant_rri(self) -> None:
@@ -127,6 +132,17 @@ class Layers:
     def _receive(self, reception: Reception) -> None:
         with Blame(self.mac, self._phy.where(), passes=PluginError):
             self.mac.receive(reception)
+
+    def _wants_outcomes(self) -> bool:
+        models = [(self.mac, Mac), (self.mac.rri_policy, RriPolicy), *((each.app, App) for each in self.apps.values())]
+        return any(specs.overrides(model, base, "note_outcome") for model, base in models)
+
+    def _take_outcome(self, outcome: Outcome) -> None:
+        runner = self.apps.get(outcome.flow)
+        models: list[Mac | RriPolicy | App] = [self.mac, self.mac.rri_policy]
+        for model in [*models, runner.app] if runner else models:
+            with Blame(model, self._phy.where(), passes=PluginError):
+                model.note_outcome(outcome)
 
     def _deliver(self, reception: Reception) -> None:
         if runner := self.apps.get(reception.flow):

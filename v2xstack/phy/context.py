@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import attrs
 
@@ -16,6 +16,7 @@ from v2xstack.phy.receiver import Receiver
 from v2xstack.radio.packet import Reception
 
 Listener = Callable[[Reception], None]
+Part = TypeVar("Part")
 
 
 class Change(NamedTuple):
@@ -49,11 +50,31 @@ class Context:
     rule_groups: list[tuple[Receiver, Array]] | None = None  # worked out again after each change
     payloads: dict[int, Any] = attrs.field(factory=dict)  # by row of the grant table
     changes: list[Change] = attrs.field(factory=list)
+    # The parts that only some runs have. Judges set the verdicts of a slot, and observers see its outcomes.
+    parts: dict[type, Any] = attrs.field(factory=dict)
+    judges: list[Callable[[Array, list[Array | None]], None]] = attrs.field(factory=list)
+    observers: list[Callable[[Array, list[Array]], None]] = attrs.field(factory=list)
+    follows_bsms: bool = False  # one of those needs the slots of BSMs too
+    radios: dict[str, Any] = attrs.field(factory=dict)  # each node's `Ue`, by its id as text
+    groups: dict[str, list[NodeId]] = attrs.field(factory=dict)  # that a destination can name
+    reopen: Callable[[], None] = lambda: None  # has an update begin before the next slot
     _receivers: dict[int, tuple[Receiver, Receiver]] = attrs.field(factory=dict)
     width_for: Callable[[int], int] = attrs.field(init=False)  # a packet's subchannels by its size, at the common MCS
 
     def __attrs_post_init__(self) -> None:
         self.width_for = functools.lru_cache(maxsize=4096)(self.medium.phy.subchannels_for)
+
+    def part(self, kind: type[Part]) -> Part:
+        """It is made when it is first needed."""
+        if kind not in self.parts:
+            self.parts[kind] = cast(Any, kind)(self)
+        return cast(Part, self.parts[kind])
+
+    def release(self) -> None:
+        """Let go of all that refers back to it."""
+        for held in (self.listeners, self.bsm_listeners, self.parts, self.judges, self.observers, self.radios):
+            held.clear()
+        self.reopen = lambda: None
 
     def own_copy(self, template: Receiver) -> Receiver:
         """The one that serves this simulation."""

@@ -10,6 +10,7 @@ from v2xstack.core import specs
 from v2xstack.core.errors import PluginError, SettingError
 from v2xstack.core.events import NodeId
 from v2xstack.core.streams import stream
+from v2xstack.phy.conflicts import Conflicts
 from v2xstack.phy.context import Context
 from v2xstack.phy.neighbours import Neighbours
 from v2xstack.phy.sensing import CBR_MS, Sensing
@@ -103,6 +104,21 @@ class Phy(Transmitter):
             raise ValueError(f"a timer needs slots from 0 and a function, not {slots!r} and {action!r}")
         call = functools.partial(self._call, self._ue.epoch, action)
         self._context.scheduler.schedule(int(slots) * self._medium.pool.slot_us, call)
+
+    def is_node(self, destination: object) -> bool:
+        """Whether a packet with this destination is a unicast, and not for a group."""
+        return not isinstance(destination, tuple | None) and str(destination) in self._context.radios
+
+    def exchange_conflicts(self, threshold_dbm: float, give_up: Callable[[int], object]) -> None:
+        """Take part in Release 17's scheme 2, until the node leaves. Call it in `start`.
+
+        The radio warns others of a rival whose RSRP per resource element is above the threshold. When it is warned
+        itself, `give_up` gets the slot of its reserved resource.
+        """
+        if not self.settings.psfch_period:
+            raise SettingError("conflict indications need a pool with PSFCH; set phy.psfch_period to 1, 2 or 4")
+        epoch, conflicts = self._ue.epoch, self._context.part(Conflicts)
+        conflicts.join(self._ue, threshold_dbm, lambda slot: self._call(epoch, functools.partial(give_up, slot)))
 
     def stream(self, purpose: str) -> np.random.Generator:
         """The node's own generator for a purpose."""

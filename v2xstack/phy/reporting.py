@@ -35,7 +35,7 @@ class Reporter:
             self._ranges.report_new_senders()
         if context.events.subscriptions is not self._subscriptions:
             self._find_listeners()
-        links, needs_python = self._links_in_use, bool(context.bsm_listeners or context.rules)
+        links, needs_python = self._links_in_use, bool(context.bsm_listeners or context.rules or context.follows_bsms)
         if links is None or needs_python:
             reason = UNRECEIVED if medium.run_until(slot, needs_python) else AT_END
         else:
@@ -75,12 +75,18 @@ class Reporter:
         context, medium, events = self._context, self._medium, self._context.events
         grants, rows = medium.reported()
         flows = [medium.flows[index] for index in grants["flow"].tolist()]
-        by_rule = verdicts(context, grants) if context.rules else [None] * len(flows)
+        by_rule: list[Array | None] = list(verdicts(context, grants)) if context.rules else [None] * len(flows)
+        for judge in context.judges:
+            judge(grants, by_rule)
         outcomes = []
         for index, flow in enumerate(flows):
             outcomes.append(medium.receive(index, flow, by_rule[index]))
             if links:
                 links.log.keep(index, flow)
+        for observer in context.observers:
+            observer(grants, outcomes)
+        if not (links or context.listeners):
+            return
         # Before a listener can have a row used again.
         payloads = [context.payloads[row] for row in rows]
         order = np.argsort(medium.state.ues["key"][grants["ue"]], kind="stable").tolist()

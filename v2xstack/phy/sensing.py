@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 from collections.abc import Sequence
 
 import numpy as np
@@ -60,6 +61,10 @@ class Sensing:
     def record(self, /, **values: float | None) -> None:
         """As `Simulation.record`."""
         self._radio.record(values)
+
+    def count_listening(self, slots: int) -> None:
+        """For a selector that `sleeps`: the node wakes to sense in this many more slots."""
+        self._medium.count_woken(self._index(), operator.index(slots))
 
     def neighbours(self, radius_m: float | None = None) -> Neighbours:
         """As `Observation.neighbours`, or within a radius."""

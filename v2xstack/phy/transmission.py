@@ -101,6 +101,13 @@ class Transmission:
             medium.grants.cancel(row)
         self.end_slot = -1
 
+    def skip(self, medium: Medium, number: int, first_copy: int) -> None:
+        """Send no more copies of one of its packets, from this copy on."""
+        for row in self.rows[first_copy:]:
+            medium.grants.skip(row)
+        if number - self.packet.stamp.number == self.count - 1:
+            self.end_slot = self.places[first_copy - 1][0] + (self.count - 1) * self.period_slots
+
     def _format(self, medium: Medium, highest_dbm: float) -> Format:
         return medium.format_of(
             self.mcs, highest_dbm if self.power_dbm is None else min(float(self.power_dbm), highest_dbm)

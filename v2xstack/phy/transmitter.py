@@ -5,11 +5,13 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from v2xstack.medium.state import HARQ_PROCESSES
+from v2xstack.phy.casts import Casts
 from v2xstack.phy.context import Context
+from v2xstack.phy.harq import Harq
 from v2xstack.phy.sharing import check_shared, snapshot
 from v2xstack.phy.transmission import MAX_SLOT, Place, Transmission, checked_places
 from v2xstack.phy.ue import Ue
-from v2xstack.radio.packet import BSM_FLOW, MAC_FLOW, Packet, Stamp, check_packet, check_power, stamped
+from v2xstack.radio.packet import BSM_FLOW, MAC_FLOW, Packet, Stamp, check_packet, check_power, feedback_of, stamped
 from v2xstack.radio.rri import check_rri
 
 _MOST_PACKETS = 1_000_000
@@ -62,12 +64,12 @@ class Transmitter:
         medium, ue = self._medium, self._ue
         now, phy = medium.slot, medium.phy
         if (stamp := getattr(packet, "stamp", None)) is None or self._held.get(stamp.number) is not packet:
-            stamp = (packet := self._adopt(packet)).stamp
+            stamp = (packet := self.adopt(packet)).stamp
         if shared is not None or shared_bytes:
             check_shared(shared, shared_bytes)
         if power_dbm is not None:
             check_power(power_dbm, ue.power_dbm)
-        if len(packet.__dict__) > 1:  # it has more than its stamp
+        if has_more := len(packet.__dict__) > 1:  # it has more than its stamp
             mcs = mcs if packet.mcs is None else packet.mcs
             power_dbm = power_dbm if packet.power_dbm is None else packet.power_dbm
         if mcs is None:
@@ -96,11 +98,13 @@ class Transmitter:
         elif pending:
             self._pending = [other for other in pending if other.end_slot >= now]
             if self._pending and (cause := self._make_room(sent)):
-                self._count_drop(stamp, cause)
+                self._count_drop(packet, cause)
                 return None
         if stamp.generated_slot < now:
             medium.allow_wait(now - stamp.generated_slot)
         sent.grant(self._context, ue.present_index(), ue.power_dbm)
+        if has_more or copies:
+            self._prepare_receivers(sent)
         self._pending.append(sent)
         if count > 1:
             self._packets_made, self.run = stamp.number + count, sent
@@ -130,9 +134,8 @@ class Transmitter:
 
     def drop(self, packet: Packet, cause: str) -> None:
         """Count a packet that will never be sent."""
-        stamp = self._adopt(packet).stamp
-        del self._held[stamp.number]
-        self._count_drop(stamp, str(cause))
+        del self._held[(packet := self.adopt(packet)).stamp.number]
+        self._count_drop(packet, str(cause))
 
     def busy_slots(self, first_slot: int, last_slot: int, *, but: Transmission | None = None) -> set[int]:
         """The slots from the first to the last in which it is going to send."""
@@ -145,8 +148,12 @@ class Transmitter:
     def admit(self, packet: Packet, flow: str, is_steady: Callable[[int], bool] | None = None) -> Packet:
         """For a port: stamp a packet that enters the stack."""
         number, self._packets_made, medium = self._packets_made, self._packets_made + 1, self._medium
-        if is_steady is None:  # or else it is a BSM from a node that is known to send them
-            medium.enrol(self._ue.present_index(), medium.flow(flow))
+        if packet.destination is not None:
+            self._context.part(Casts).admit(self._ue, packet, medium.flow(flow).name)
+        elif flow not in self._ue.broadcasts:
+            self._ue.broadcasts += (flow,)
+            if medium.set_audience(self._ue.present_index(), medium.flow(flow), is_selective=False):
+                self._context.reopen()
         self._held[number] = packet = stamped(packet, tuple.__new__(Stamp, (flow, number, medium.slot, is_steady)))
         return packet
 
@@ -166,11 +173,11 @@ class Transmitter:
         for transmission in self._pending:
             self.cancel(transmission)
         for _, packet in sorted(self._held.items()):
-            self._count_drop(packet.stamp, cause)
+            self._count_drop(packet, cause)
         self._held, self._pending, self.run = {}, [], None
 
-    def _adopt(self, packet: Packet) -> Packet:
-        """One that the MAC made, or changed."""
+    def adopt(self, packet: Packet) -> Packet:
+        """Stamp one that the MAC made, or check one that it changed."""
         if isinstance(packet, Packet) and packet.stamp is not None:
             held = self._held.get(packet.stamp.number)
             if held is None or held.stamp is not packet.stamp:
@@ -185,6 +192,15 @@ class Transmitter:
         if "packet_generated" in self.events.wanted:
             self.report_generated(packet, 1)
         return packet
+
+    def _prepare_receivers(self, sent: Transmission) -> None:
+        medium, packet = self._medium, sent.packet
+        if len(sent.places) > 1 and medium.phy.combining != "none":
+            medium.keep_soft_buffers(medium.flow_named[packet.stamp.flow], sent.process + 1)
+        if has_feedback := feedback_of(packet, medium.phy):
+            self._context.part(Harq)
+        if has_feedback or packet.destination is not None:
+            self._context.part(Casts).follow(self._ue, sent)
 
     def _repeat(self, sent: Transmission, period_ms: int, count: int, reserves_after: bool) -> None:
         check_rri("period_ms", period_ms)
@@ -232,10 +248,13 @@ class Transmitter:
         for transmission in self._pending:
             transmission.apply_power(self._medium, self._ue.power_dbm)
 
-    def _count_drop(self, stamp: Stamp, cause: str) -> None:
-        medium, index = self._medium, self._ue.present_index()
-        medium.sums[stamp.flow].count_drop(index)
+    def _count_drop(self, packet: Packet, cause: str) -> None:
+        medium, index, stamp, is_member = self._medium, self._ue.present_index(), packet.stamp, None
+        if packet.destination is not None:
+            casts = self._context.part(Casts)
+            is_member = casts.is_member(casts.members(packet))
+        medium.sums[stamp.flow].count_drop(index, is_member)
         if "packet_dropped" in self.events.wanted:
-            receivers = medium.receivers_in_range(index, medium.flow(stamp.flow))
+            receivers = medium.receivers_in_range(index, medium.flow(stamp.flow), is_member)
             fields = {"flow": stamp.flow, "packet": stamp.number, "cause": cause, "receivers": receivers}
             self.events.emit("packet_dropped", self._ue.node, **fields)

@@ -1,6 +1,6 @@
 """A radio's place in the medium."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from v2xstack.core import specs
@@ -12,6 +12,7 @@ from v2xstack.medium.settings import AgeCost
 from v2xstack.phy.context import Context, Listener
 from v2xstack.phy.neighbours import Neighbours
 from v2xstack.phy.receiver import Receiver
+from v2xstack.radio.packet import Outcome
 
 ABSENT = -1
 
@@ -28,14 +29,27 @@ class RadioSetup(NamedTuple):
     rule: Receiver | None = None
     weight: float = 1.0
     is_measured: bool = True
+    sleeps: bool = False
 
 
 class Ue:
     """The side of a radio that its node sets up. A MAC is given only the `Phy` on top of it."""
 
     __slots__ = (
-        "_context", "epoch", "has_age_cost", "index", "is_present", "joined_slot", "mac", "node", "power_dbm", "rri_ms",
-        "serial", "setup",
+        "_context",
+        "broadcasts",
+        "epoch",
+        "has_age_cost",
+        "index",
+        "is_present",
+        "joined_slot",
+        "mac",
+        "node",
+        "power_dbm",
+        "rri_ms",
+        "serial",
+        "setup",
+        "take_outcome",
     )  # fmt: skip
 
     def __init__(self, context: Context, node: NodeId, serial: int) -> None:
@@ -45,6 +59,8 @@ class Ue:
         self.epoch = 0  # timers of an earlier one are void
         self.mac: specs.Model | None = None  # whom to blame for a timer
         self.setup = _NO_SETUP
+        self.broadcasts: tuple[str, ...] = ()  # the flows in which it has, on this visit
+        self.take_outcome: Callable[[Outcome], None] | None = None
 
     def attach(self) -> None:
         context, medium = self._context, self._context.medium
@@ -56,7 +72,7 @@ class Ue:
         context, medium, setup = self._context, self._context.medium, self.setup
         slots_per_ms, self.has_age_cost = medium.phy.slots_per_ms, cost is not None
         medium.keep_history(setup.power_window_ms * slots_per_ms, setup.keeps_scis * setup.window_ms * slots_per_ms)
-        medium.set_radio(self.index, from_db(self.power_dbm), setup.self_gain)
+        medium.set_radio(self.index, from_db(self.power_dbm), setup.self_gain, setup.sleeps)
         medium.set_measures(self.index, setup.is_measured, setup.weight, cost)
         if sends_bsms:
             medium.enrol(self.index, medium.flows[0])
@@ -74,6 +90,7 @@ class Ue:
         del self._context.node_of_ue[self.index]
         self._context.forget(self.index)
         self.index, self.is_present, self.epoch, self.rri_ms = ABSENT, False, self.epoch + 1, 0
+        self.broadcasts, self.take_outcome = (), None
 
     def present_index(self) -> int:
         if self.index == ABSENT:
@@ -84,7 +101,7 @@ class Ue:
         self._context.note_change(self.node, "power_dbm", self.power_dbm, power_dbm)
         self.power_dbm = power_dbm
         if self.index != ABSENT:
-            self._context.medium.set_radio(self.index, from_db(power_dbm), self.setup.self_gain)
+            self._context.medium.set_radio(self.index, from_db(power_dbm), self.setup.self_gain, self.setup.sleeps)
 
     def record(self, values: Mapping[str, float | None]) -> None:
         self._context.recorder.add(values)

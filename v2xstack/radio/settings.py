@@ -11,6 +11,7 @@ from v2xstack.core.errors import SettingError
 from v2xstack.core.settings import setting, warn_if_set
 from v2xstack.radio import tbs
 from v2xstack.radio.pool import Pool
+from v2xstack.radio.psfch import PsfchLayout
 
 # TS 38.101-1 Table 5.3.2-1: PRBs by subcarrier spacing in kHz and bandwidth in MHz.
 _CARRIER_PRBS = {
@@ -64,6 +65,13 @@ class PhySettings:
     )
     emission_floor_db: float | None = setting(-30.0, "Least leak into a PRB; none: no floor", minimum=-200, maximum=0)
     busy_threshold_dbm: float = setting(-94.0, "RSSI of a busy subchannel", minimum=-200, maximum=0)
+    combining: Literal["none", "chase", "incremental"] = setting("none", "Soft combining of the copies of a packet")
+    psfch_period: int = setting(0, "Pool slots from one with feedback to the next; 0: none", choices=(0, 1, 2, 4))
+    psfch_gap_slots: int = setting(2, "Least pool slots from a packet to its feedback", choices=(2, 3))
+    psfch_shift_pairs: int = setting(6, "Feedback resources in a PRB", choices=(1, 2, 3, 6))
+    psfch_sinr_db: float = setting(3.0, "SINR at which feedback is detected", minimum=-20, maximum=100)
+    psfch_most_sent: int = setting(4, "Answers that a node can send at once", choices=(4, 8, 16))
+    zone_m: float = setting(20.0, "Side of the zones by which a NACK's range is told", choices=(5, 10, 20, 30, 40, 50))
 
     def __attrs_post_init__(self) -> None:
         if not set(self.pool_bitmap) <= {"0", "1"} or "1" not in self.pool_bitmap or len(self.pool_bitmap) > 160:
@@ -80,6 +88,9 @@ class PhySettings:
         if not self.in_band_emission:
             mask = [name for name in attrs.fields_dict(PhySettings) if name.startswith("emission_")]
             warn_if_set(self, mask, "without phy.in_band_emission", "phy")
+        if not self.psfch_period:
+            of_feedback = [name for name in attrs.fields_dict(PhySettings) if name.startswith(("psfch_", "zone_"))]
+            warn_if_set(self, of_feedback, "without phy.psfch_period", "phy")
         wanted = self.subchannels or 1
         if wanted * self.subchannel_prbs > self.carrier_prbs:
             raise SettingError(
@@ -110,6 +121,14 @@ class PhySettings:
         return Pool(self.pool_bitmap, self.slots_per_ms)
 
     @functools.cached_property
+    def psfch(self) -> PsfchLayout | None:
+        """Of the PRBs that a subchannel and slot own, one is for conflict indications and the rest for HARQ."""
+        if not self.psfch_period:
+            return None
+        harq_prbs, pairs = self.subchannel_prbs // self.psfch_period - 1, self.psfch_shift_pairs
+        return PsfchLayout(self.psfch_period, self.psfch_gap_slots, self.subchannel_count, harq_prbs * pairs, pairs)
+
+    @functools.cached_property
     def subchannel_noise_dbm(self) -> float:
         bandwidth_hz = 12 * self.subchannel_prbs * self.spacing_khz * 1e3
         return _THERMAL_NOISE_DBM_PER_HZ + 10 * math.log10(bandwidth_hz) + self.noise_figure_db
@@ -136,7 +155,7 @@ class PhySettings:
         """The block that fills this many subchannels."""
         bits_per_symbol, code_rate = tbs.MCS_TABLES[self.mcs_table][self.mcs]
         prbs = subchannels * self.subchannel_prbs
-        elements = tbs.data_elements(prbs, code_rate, self.dmrs_elements, self.sci2_beta)
+        elements = tbs.data_elements(prbs, code_rate, self.dmrs_elements, self.sci2_beta, self.psfch_period > 0)
         bits = tbs.block_bits(elements * code_rate * bits_per_symbol, code_rate)
         return TransportBlock(bits, elements, prbs, self.mcs_table, self.mcs, bits_per_symbol, code_rate)
 

@@ -30,13 +30,17 @@ SMALL_BLOCK_BITS = (
 )  # fmt: skip
 
 _DATA_SYMBOLS = 12  # 14, less one for gain control and one guard
+_PSFCH_SYMBOLS = 3  # two, and another guard
+_MOST_DMRS_WITH_PSFCH = 21  # such a slot has no room for 4 DMRS symbols, so a pool of those alone takes 3
 _SCI1_ELEMENTS = 12 * 3 * 10  # PSCCH on 3 symbols of 10 PRBs
 _SCI2_BITS = 35 + 24  # format 2-A and its CRC
 
 
-def data_elements(prbs: int, code_rate: float, dmrs_elements: int, sci2_beta: float) -> int:
-    """The resource elements left for data in a slot without PSFCH."""
-    room = 12 * _DATA_SYMBOLS * prbs - _SCI1_ELEMENTS
+def data_elements(prbs: int, code_rate: float, dmrs_elements: int, sci2_beta: float, has_psfch: bool = False) -> int:
+    """The resource elements left for data in a slot."""
+    if has_psfch and dmrs_elements > _MOST_DMRS_WITH_PSFCH:
+        dmrs_elements = 18
+    room = 12 * (_DATA_SYMBOLS - _PSFCH_SYMBOLS * has_psfch) * prbs - _SCI1_ELEMENTS
     # The second-stage SCI is QPSK whatever the data's modulation (TS 38.212 8.4.4).
     sci2_elements = min(math.ceil(_SCI2_BITS * sci2_beta / (2 * code_rate)), room)
     return max(0, room - dmrs_elements * prbs - sci2_elements)

@@ -17,7 +17,7 @@ from v2xstack.core.garbage import collecting_rarely
 from v2xstack.core.notes import notes_of
 from v2xstack.core.progress import progress_function
 from v2xstack.metrics.result import Result
-from v2xstack.node.equipment import warn_if_held, warn_of_idle_priorities
+from v2xstack.node.equipment import warn_if_held, warn_of_idle_combining, warn_of_idle_priorities
 from v2xstack.simulation import scenario_file
 from v2xstack.simulation.groups import Groups
 from v2xstack.simulation.outfit import STACK_KINDS, Outfit
@@ -186,6 +186,7 @@ class Scenario:
         if duration_s > (span_s := mobility.span_s() or duration_s) and hasattr(mobility, "path"):
             warn(f"the mobility file ends after {span_s:g} s, and the run at {duration_s:g} s")
         warn_of_idle_priorities([outfit.equipment for outfit in outfits])
+        warn_of_idle_combining([outfit.equipment for outfit in outfits], phy)
         self._resolved = {
             "seed": run.seed,
             "duration_s": duration_s,

@@ -23,7 +23,7 @@ from v2xstack.medium.running_sums import Watch
 from v2xstack.medium.settings import MediumSettings, MetricSettings
 from v2xstack.metrics.result import Metrics, Result, taken_names, versions
 from v2xstack.metrics.summary import Meter, summarise
-from v2xstack.node.equipment import Equipment, warn_if_held, warn_of_idle_priorities
+from v2xstack.node.equipment import Equipment, warn_if_held, warn_of_idle_combining, warn_of_idle_priorities
 from v2xstack.node.forgotten import warn_of_forgotten_packets
 from v2xstack.node.node import Node
 from v2xstack.phy.context import Context
@@ -152,6 +152,8 @@ class Simulation:
         )
         self._medium.watch(name, Watch(*places))
         self._watches[name] = ends
+        if ends["senders"] is not None:
+            self._context.groups[name] = ends["senders"]
 
     def record(self, /, **values: float | None) -> None:
         """Add a value to each of these metrics of your own. `result.recorded` has each one's mean.
@@ -262,6 +264,7 @@ class Simulation:
             fleet = {node.installed() for node in self._world.nodes}
             if len(self._world.nodes) > 1 and not all(equipment.is_vetted for equipment in fleet):
                 warn_of_idle_priorities(fleet)
+                warn_of_idle_combining(fleet, medium.phy)
         updates = (until_slot - medium.slot) // self._update_slots
         require_memory(
             updates * _UPDATE_BYTES,
@@ -369,8 +372,7 @@ def last_fifth(end: int, update: int) -> int:
 def dismantle(simulation: Simulation) -> None:
     """Break a finished simulation's reference cycles, so that its arrays are freed at once."""
     simulation.scheduler.clear()
-    simulation._context.listeners.clear()
-    simulation._context.bsm_listeners.clear()
+    simulation._context.release()
     for node in simulation.nodes:
         node.release()
     simulation._medium.release()

@@ -32,7 +32,6 @@ class World:
         self._context, self._channel, self._report_update = context, channel, report_update
         self.nodes: list[Node] = []
         self.fleets: list[Fleet] = []
-        self._ids: set[str] = set()
         self._on_road: Array = np.zeros(0, int)
         self._motion: Array = np.zeros((4, 0))  # of those, when they were last moved
         self._moved_slot, self._is_counting = 0, False
@@ -44,21 +43,21 @@ class World:
         self._has_origin = False
         self._unmoving: Array = np.zeros(0)  # the last positions, if no node had a velocity
         self._drifts = 0
-        self._moves = MoveEvents(context.events)
+        self._moves, context.reopen = MoveEvents(context.events), self._reopen
 
     def add(self, template: Mobility, are_vehicles: bool) -> list[Node]:
         first = len(self.nodes)
         fleet = Fleet(template, stream(self._context.seed, "mobility", len(self.fleets)), first)
         ids, count = fleet.ids, fleet.size
         require_memory(count * _ABSENT_NODE_BYTES, f"{count:,} nodes", "use fewer nodes")
-        names = self._new_names(ids)
+        self._check_new(ids)
         if fleet.ring:
             self._set_ring(*fleet.ring)
-        self._ids |= names
         with collecting_rarely(count):
             self.nodes += [
                 Node(self._context, self, name, serial, are_vehicles) for serial, name in enumerate(ids, first)
             ]
+        self._context.radios |= {str(node.id): node.ue for node in self.nodes[first:]}
         self.fleets.append(fleet)
         self._ue_of_node = grown(self._ue_of_node, len(self.nodes))
         self._context.medium.add_nodes(count)
@@ -102,6 +101,9 @@ class World:
             self._off.pop(serial, None)
         else:
             self._off[serial] = for_good or self._off.get(serial, False)
+        self._reopen()
+
+    def _reopen(self) -> None:
         if not self._has_switched:
             self._has_switched = True
             self._context.scheduler.schedule(0, self._apply_switches)
@@ -168,15 +170,14 @@ class World:
         self._present = present
         return [self.nodes[index] for index in joined]
 
-    def _new_names(self, ids: "range | list[NodeId]") -> set[str]:
+    def _check_new(self, ids: "range | list[NodeId]") -> None:
         names: set[str] = set()
         for node_id in ids:
             if not isinstance(node_id, int | str):
                 raise SettingError(f"the node id {node_id!r} must be a whole number or text")
-            if str(node_id) in names or str(node_id) in self._ids:
+            if str(node_id) in names or str(node_id) in self._context.radios:
                 raise SettingError(f"two nodes have the id {node_id!r}")
             names.add(str(node_id))
-        return names
 
     def _set_ring(self, ring_m: float, distances_wrap: bool) -> None:
         if self._ring != (ring_m, distances_wrap) and (self._ring or self._has_origin):

@@ -21,6 +21,7 @@ class Biography:
         self.last_alone: dict[str, Record] = {}
         self.drops = Drops()
         self.rescued = self.refused = self.heard_while_sending = 0
+        self.successes = self.failures = self.warnings = 0
         self._own_slots: set[int] = set()  # the coming ones of those packets
 
     def add(self, record: Record) -> None:
@@ -39,6 +40,11 @@ class Biography:
             self._own_slots.discard(record["slot"])
         elif event == "packet_dropped":
             self.drops.add(record)
+        elif event == "feedback":
+            self.successes += record["is_success"]
+            self.failures += not record["is_success"] and record["copy"] + 1 == record["copies"]
+        elif event == "conflict_indicated":
+            self.warnings += 1
         elif event == "link" and not record["already_delivered"]:
             is_received, is_overruled = record["outcome"] == "received", bool(record.get("overruled"))
             self.rescued += is_received and is_overruled

@@ -1,5 +1,7 @@
 """Why a vehicle had its RRI and resource, and what became of its packets, in plain sentences."""
 
+from collections.abc import Callable
+
 from v2xstack.core.errors import SettingError
 from v2xstack.core.events import NodeId, Record
 from v2xstack.radio.packet import BSM_FLOW
@@ -11,6 +13,7 @@ from v2xstack.traces.words import TRIGGERS, of_flow, subchannels, time
 _REPLACEMENTS = {
     "reevaluation": "re-evaluation found its resource taken",
     "preemption": "a reservation of higher priority pre-empted it",
+    "conflict": "it left the resource that was in conflict",
 }
 
 
@@ -35,8 +38,10 @@ def _reservation(life: Biography, when: str) -> list[str]:
         why = "it was listening, or decided before the trace starts"
         sentences = [f"Vehicle {life.node} made no RRI decision {when}: {why}."]
     if "resource_selected" in last:
+        if last.get("candidates_narrowed", {}).get("time_s") == last["resource_selected"]["time_s"]:
+            sentences += _narrowing(last["candidates_narrowed"])
         sentences += _selection(last["resource_selected"])
-    for event in ("resource_replaced", "resource_kept"):
+    for event in ("conflict_indicated", "resource_replaced", "resource_kept"):
         if is_after(event, "resource_selected"):
             sentences += DECISIONS[event](last[event])
     return sentences
@@ -51,6 +56,12 @@ def _packets(life: Biography, when: str, chosen: str | None) -> list[str]:
             sentences.append(words.own_resource(selection))
             if (earlier := life.alone[flow] - 1) > 0:
                 sentences.append(f"So did {earlier} earlier packet(s){of_flow(flow)}.")
+    if concluded := life.successes + life.failures:
+        sentences.append(f"By their feedback, {life.successes} of {concluded} packet(s) succeeded {when}.")
+    if "feedback" in life.last:
+        sentences.append(words.feedback(life.last["feedback"]))
+    if life.warnings:
+        sentences.append(f"It was warned of {life.warnings} conflict(s) {when}.")
     return sentences + life.drops.sentences()
 
 
@@ -128,10 +139,24 @@ def _keeping(kept: Record) -> list[str]:
     return [f"At {time(kept)} it drew to keep that resource for {kept['counter']} more packets."]
 
 
+def _narrowing(record: Record) -> list[str]:
+    return [
+        f"At {time(record)} its MAC ruled out {record['removed']} of the selector's {record['candidates']} candidates."
+    ]
+
+
+def _warning(record: Record) -> list[str]:
+    place = f"slot {record['slot']}, subchannel {record['subchannel']}"
+    return [f"At {time(record)} a neighbour warned it of a conflict on its resource in {place}."]
+
+
 # The sentences for each kind of decision.
-DECISIONS = {
+DECISIONS: dict[str, Callable[[Record], list[str]]] = {
     "rri_decided": _decision,
     "resource_selected": _selection,
     "resource_replaced": _replacement,
     "resource_kept": _keeping,
+    "candidates_narrowed": _narrowing,
+    "conflict_indicated": _warning,
+    "feedback": lambda record: [words.feedback(record)],
 }

@@ -53,7 +53,7 @@ def explain_link(trace: Recording, node: NodeId, sender: NodeId, at_s: float | N
             sentences += _interferer(history.nodes[rival], clashes, history.flows_sent(rival, clashes))
     if "interference" in by_cause and receiver.own_receiver:
         sentences.append(f"Its receiver, {receiver.own_receiver}, did not save them.")
-    sentences += drops.sentences()
+    sentences += _given_up(trace, silence, sender) + drops.sentences()
     if others := history.sent_meanwhile.keys() - {flow}:
         count = sum(history.sent_meanwhile[other] for other in others)
         sentences.append(f"Meanwhile vehicle {sender} sent {count} packet(s) of other flows: {words.listed(others)}.")
@@ -110,6 +110,15 @@ def _interferer(rival: Biography, clashes: list[Record], flows: set[str]) -> lis
     if not rival.is_measured:
         sentences.append(f"Vehicle {rival.node} is not measured: like a jammer, it interferes but is in no metric.")
     return sentences
+
+
+def _given_up(trace: Recording, silence: Silence, sender: NodeId) -> list[str]:
+    """Lost packets that their sender did not repeat, because of feedback."""
+    slots = {loss["slot"] for loss in silence.losses if loss["copy"] + 1 < loss["copies"]}
+    answers = trace.select(["feedback"], [sender], silence.start_s) if slots and trace.has("feedback") else ()
+    if not (ended := [each for each in answers if each["cancelled"] and each["slot"] in slots]):
+        return []
+    return [f"Feedback ended {len(ended)} of those packets early.", words.feedback(ended[-1])]
 
 
 def _rescue(reception: Record, node: Biography) -> list[str]:

@@ -64,6 +64,11 @@ _NEEDED: dict[str, dict[str, Check]] = {
     | {"selector": _text, "trigger": _text, "threshold_dbm": _number},
     "resource_kept": {"counter": _count},
     "resource_replaced": _fields(_count, "old_slot slot subchannel") | {"cause": _text},
+    "candidates_narrowed": _fields(_count, "candidates removed"),
+    "conflict_indicated": _fields(_count, "slot subchannel"),
+    "feedback": _fields(_count, "packet copy copies slot cancelled")
+    | _fields(_text, "mode answer")
+    | {"is_success": _truth},
     "packet_dropped": {"receivers": _count, "cause": _text},
     "packet_sent": _fields(_count, "slot subchannel width lost_interference"),
     "link": _fields(_count, "slot copy copies")

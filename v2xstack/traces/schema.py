@@ -13,10 +13,13 @@ FIELDS = {
         "threshold_dbm threshold_steps window_slot window_slots starts stride candidate_mask",
         "resource_kept": "rri_ms counter",
         "resource_replaced": "flow cause old_slot old_subchannel slot subchannel",
+        "candidates_narrowed": "flow candidates removed",
+        "conflict_indicated": "slot subchannel",
         "packet_generated": "flow packet count size_bytes",
         "packet_dropped": "flow packet cause receivers on_reception",
         "packet_sent": "slot packet copy copies subchannel width flow size_bytes power_dbm mcs rri_ms generated_s "
         "receivers received lost_interference reserves",
+        "feedback": "flow packet copy copies slot mode answer is_success cancelled",
         "link": "sender flow slot packet copy copies subchannel generated_s outcome already_delivered sci_decoded "
         "overruled while_sending in_range distance_m power_dbm sinr_db interferer interferer_dbm interferer_overlaps",
         "range_entered": "sender flow since_s",
@@ -25,9 +28,9 @@ FIELDS = {
 }
 IDS = ("node", "sender", "interferer")
 _NAMES_BY_TYPE = {
-    str: "event layer mac receiver cause policy trigger reason selector flow candidate_mask outcome",
+    str: "event layer mac receiver cause policy trigger reason selector flow candidate_mask outcome mode answer",
     bool: "measured on_reception already_delivered sci_decoded overruled while_sending in_range interferer_overlaps "
-    "reserves",
+    "reserves is_success",
     float: "time_s x_m y_m vx_mps vy_mps previous_threshold_dbm power_dbm local_aoi_ms cbr threshold_dbm generated_s "
     "distance_m sinr_db interferer_dbm since_s",
 }

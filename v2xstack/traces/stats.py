@@ -17,7 +17,7 @@ def trace_stats(trace: Recording, from_s: float | None, flow: str) -> dict[str, 
     header = trace.header
     is_filtered = header["recorded_nodes"] or header["recorded_from_s"] or header["recorded_to_s"] is not None
     metrics = None
-    if trace.has(*_FOR_METRICS) and not is_filtered:
+    if trace.has(*_FOR_METRICS) and not is_filtered and (trace.has("feedback") or not _has_psfch(header)):
         metrics = _Metrics(_warmup_s(trace) if from_s is None else from_s)
     events, triggers, reasons, sent, drops = (collections.Counter[str]() for _ in range(5))
     nodes, flows, unmeasured, rri_sum_ms = set(), set(), set[NodeId](), 0
@@ -57,6 +57,11 @@ def trace_stats(trace: Recording, from_s: float | None, flow: str) -> dict[str, 
     }
 
 
+def _has_psfch(header: Record) -> bool:
+    phy = header["settings"].get("phy")
+    return isinstance(phy, dict) and bool(phy.get("psfch_period"))
+
+
 def _warmup_s(trace: Recording) -> float:
     """Without a set warm-up, the run's depends on where it ended, which takes a pass to find."""
     if trace.header["settings"].get("warmup_s") is not None:
@@ -72,11 +77,16 @@ def _between(start_s: float, end_s: float) -> float:
     return next((at_s for digits in range(1, 9) if start_s < (at_s := round(middle_s, digits)) < end_s), middle_s)
 
 
+def _so_far(link: Record) -> str:
+    return "received" if link["already_delivered"] else str(link["outcome"])
+
+
 class _Metrics:
     def __init__(self, from_s: float) -> None:
         self._from_s = from_s
         self._ages: dict[tuple[NodeId, NodeId], LinkAge] = collections.defaultdict(LinkAge)
         self._outcomes = collections.Counter[str]()
+        self._unfinished: dict[tuple[NodeId, int], dict[NodeId, str]] = {}  # by packet, its outcomes so far
         self._longest: Record | None = None
         self._area = self._pair_s = self._peak_s = self._peaks = self._latency_s = self._deliveries = 0.0
 
@@ -85,6 +95,11 @@ class _Metrics:
         if event == "packet_dropped":
             if time_s > self._from_s or (time_s == self._from_s and not record.get("on_reception")):
                 self._outcomes["dropped"] += record["receivers"]
+        elif event == "feedback" and record["cancelled"]:
+            outcomes = self._unfinished.pop((record["node"], record["packet"]), {})
+            for receiver, outcome in outcomes.items() if time_s >= self._from_s else ():
+                if self._ages[record["node"], receiver].born_s is not None:
+                    self._outcomes[outcome] += 1
         elif event == "node_left":
             for pair in [pair for pair in self._ages if record["node"] in pair]:
                 self._book(self._ages.pop(pair), time_s)
@@ -99,7 +114,9 @@ class _Metrics:
                     self._deliveries += 1
                     self._note_silence(record, age.silent_since_s)
                 if record["copy"] + 1 == record["copies"]:
-                    self._outcomes["received" if record["already_delivered"] else record["outcome"]] += 1
+                    self._outcomes[_so_far(record)] += 1
+            if event == "link" and record["copies"] > 1 and "packet" in record:
+                self._note_copy(record)
             age.apply(record)
 
     def finish(self, end_s: float) -> dict[str, Any]:
@@ -114,6 +131,14 @@ class _Metrics:
             "longest_silence": self._longest,
             "outcomes": dict(self._outcomes.most_common()),
         }
+
+    def _note_copy(self, link: Record) -> None:
+        """In case feedback ends its packet early."""
+        packet = link["sender"], link["packet"]
+        if link["copy"] + 1 < link["copies"]:
+            self._unfinished.setdefault(packet, {})[link["node"]] = _so_far(link)
+        else:
+            self._unfinished.pop(packet, None)
 
     def _note_silence(self, reception: Record, since_s: float) -> None:
         length_ms = 1000 * (reception["time_s"] - since_s)

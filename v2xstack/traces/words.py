@@ -27,6 +27,12 @@ DROPS = {
     "switched_off": "it was switched off first",
     "mac_replaced": "its MAC was replaced first",
 }
+ANSWERS = {
+    "ack": "heard every ACK",
+    "nack": "heard a NACK",
+    "silence": "heard no answer, or not all",
+    "deaf": "was sending feedback itself, and heard nothing",
+}
 
 
 def time(record: Record) -> str:
@@ -74,4 +80,18 @@ def own_resource(selection: Record) -> str:
         f"At {time(selection)} a packet{of_flow(selection.get('flow', BSM_FLOW))} of vehicle {selection['node']} took "
         f"a resource of its own, slot {selection['slot']}, {subchannels(selection)}, because "
         f"{TRIGGERS.get(selection['trigger'], selection['trigger'])}."
+    )
+
+
+def feedback(record: Record) -> str:
+    if not record["is_success"]:
+        sequel = "so the packet is not confirmed" + ", and has no copy left" * (record["copy"] + 1 == record["copies"])
+    else:
+        sequel = "which it took for success" + (
+            f", and cancelled {record['cancelled']} more" if record["cancelled"] else ""
+        )
+    return (
+        f"At {time(record)}, for copy {record['copy'] + 1} of {record['copies']} of a packet"
+        f"{of_flow(record.get('flow', BSM_FLOW))} in slot {record['slot']}, vehicle {record['node']} "
+        f"{ANSWERS.get(record['answer'], record['answer'])}, {sequel}."
     )

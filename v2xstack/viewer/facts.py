@@ -8,6 +8,7 @@ from v2xstack.viewer.scenery import scenery
 from v2xstack.viewer.tables import pool_bitmap
 
 _MOST_NAMED = 8
+_NEWER_EVENTS = {"node_moved", "candidates_narrowed", "conflict_indicated", "feedback"}
 
 
 def facts(excerpt: Excerpt) -> Record:
@@ -81,9 +82,9 @@ def _summary(excerpt: Excerpt) -> str:
 
 
 def _is_filtered_by_event(recorded: list[str]) -> bool:
-    """Whether they are no whole level. Old traces have no `node_moved`."""
+    """Whether they are no whole level. Old traces lack some."""
     levels = [{name for name, (level, _) in EVENTS.items() if level in LEVELS[: depth + 1]} for depth in range(3)]
-    return {*recorded, "node_moved"} not in levels
+    return set(recorded) - _NEWER_EVENTS not in [level - _NEWER_EVENTS for level in levels]
 
 
 def _indices(excerpt: Excerpt, ids: list[str] | None) -> list[int] | None:

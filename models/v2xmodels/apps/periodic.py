@@ -1,13 +1,17 @@
 """Periodic BSMs."""
 
 import functools
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 
-from v2xstack import App, Observation, Packet, setting
+from v2xstack import App, Observation, Packet, PhySettings, setting
 
 _packet = functools.lru_cache(maxsize=256)(Packet)
+
+
+def _as_ids(destination: Any) -> Any:
+    return Packet(destination=destination).destination
 
 
 @attrs.define(kw_only=True)
@@ -30,9 +34,26 @@ class PeriodicBsm(BsmSource):
     size_bytes: int = setting(190, "Size of a BSM", minimum=1)
     period_ms: int | None = setting(None, "Time between BSMs; none: the RRI", minimum=1)
     delay_budget_ms: float | None = setting(None, "Longest wait; none: up to an RRI", minimum=1, maximum=1000)
+    destination: Any = attrs.field(
+        default=None, converter=_as_ids, metadata={"help": "A node, a list of them or a group's name; none: everyone"}
+    )
+    feedback: Literal["auto", "none", "ack", "nack"] = setting(
+        "auto", "HARQ feedback; auto: ACKs if there is a destination and PSFCH"
+    )
+    range_m: float | None = setting(None, "With nack, only receivers this near answer; none: all", above=0)
 
     def generate(self, obs: Observation) -> Packet:
-        return self.packet(self.size_bytes, self.delay_budget_ms)
+        return self._packet()
+
+    def check_radio(self, phy: PhySettings) -> None:
+        self._packet().check(phy)
+
+    def _packet(self) -> Packet:
+        if self.destination is None and self.feedback == "auto" and self.range_m is None:
+            return self.packet(self.size_bytes, self.delay_budget_ms)
+        cast = {"destination": self.destination, "range_m": self.range_m}
+        plain = self.packet(self.size_bytes, self.delay_budget_ms)
+        return _packet(*plain, **cast, feedback=None if self.feedback == "auto" else self.feedback)
 
     def interval_ms(self, obs: Observation) -> float:
         return self.period_ms or obs.previous_rri_ms or 100

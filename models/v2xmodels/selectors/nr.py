@@ -13,7 +13,7 @@ from v2xstack import Candidates, MacSettings, PhySettings, Request, SettingError
 
 # TS 38.214 Tables 8.1.4-1 and -2, by slots per ms.
 _SENSING_DELAY_SLOTS = {1: 1, 2: 1, 4: 2}  # T_proc,0
-_SELECTION_DELAY_SLOTS = {1: 3, 2: 5, 4: 9}  # T_proc,1, which is also T3
+SELECTION_DELAY_SLOTS = {1: 3, 2: 5, 4: 9}  # T_proc,1, which is also T3
 _PRIORITIES = 8
 
 
@@ -45,25 +45,27 @@ class NrMode2(SciSelector):
             # A policy that moves the threshold moves every entry with it.
             row = np.reshape(self.thresholds_dbm, (_PRIORITIES, _PRIORITIES))[request.priority - 1]
             offsets_db = row - (request.mac.threshold_dbm or 0)
-        standard_delay = _SENSING_DELAY_SLOTS[request.sensing.phy.slots_per_ms]
         found = self.exclude(
             request,
             scale_ms=request.window_ms,
-            blind_slots=standard_delay if self.sensing_delay_slots is None else self.sensing_delay_slots,
+            blind_slots=self.blind_slots(request.sensing.phy),
             offsets_db=offsets_db,
             preempting_below=min(request.priority, self.preemption_priority or _PRIORITIES) if self.preemption else 0,
         )
         return Candidates(found.allowed, request.threshold_dbm + STEP_DB * found.steps, found.preempted)
 
+    def blind_slots(self, phy: PhySettings) -> int:
+        return _SENSING_DELAY_SLOTS[phy.slots_per_ms] if self.sensing_delay_slots is None else self.sensing_delay_slots
+
     def mac_defaults(self, slots_per_ms: int) -> dict[str, Any]:
-        own = {"sensing_window_ms": 1100, "t1_slots": _SELECTION_DELAY_SLOTS[slots_per_ms]}
+        own = {"sensing_window_ms": 1100, "t1_slots": SELECTION_DELAY_SLOTS[slots_per_ms]}
         return super().mac_defaults(slots_per_ms) | own
 
     def power_window_ms(self, sensing_window_ms: int) -> int:
         return sensing_window_ms if self.rsrp == "total" else 100
 
     def check(self, phy: PhySettings, mac: MacSettings) -> None:
-        if (mac.t1_slots or 1) > (most := _SELECTION_DELAY_SLOTS[phy.slots_per_ms]):
+        if (mac.t1_slots or 1) > (most := SELECTION_DELAY_SLOTS[phy.slots_per_ms]):
             raise SettingError(f"mac.t1_slots = {mac.t1_slots}: nr-mode2 allows up to {most} at {phy.spacing_khz} kHz")
         if mac.sensing_window_ms not in (100, 1100):
             raise SettingError(f"mac.sensing_window_ms = {mac.sensing_window_ms}: nr-mode2 allows 100 or 1100")
@@ -84,7 +86,7 @@ class NrMode2(SciSelector):
         return 5 * scale, 15 * scale
 
     def reevaluation_slots(self, slots_per_ms: int) -> int | None:
-        return _SELECTION_DELAY_SLOTS[slots_per_ms] if self.reevaluation else None
+        return SELECTION_DELAY_SLOTS[slots_per_ms] if self.reevaluation else None
 
     def preemption_slots(self, slots_per_ms: int, priority: int) -> int | None:
-        return _SELECTION_DELAY_SLOTS[slots_per_ms] if self.preemption and priority > 1 else None
+        return SELECTION_DELAY_SLOTS[slots_per_ms] if self.preemption and priority > 1 else None

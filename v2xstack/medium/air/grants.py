@@ -54,6 +54,14 @@ class GrantTable:
     def set_power(self, row: int, power_mw: float, mask: int) -> None:
         self.rows[row]["power_mw"], self.rows[row]["mask"] = power_mw, mask
 
+    def skip(self, row: int) -> None:
+        """Go on to its next packet, as if this one had been sent."""
+        grant, period = self.rows[row], int(self.rows["period"][row])
+        grant["count"] -= 1
+        if grant["count"]:
+            grant["packet"], grant["generated"], grant["sampled"] = grant["packet"] + 1, grant["generated"] + period, 0
+        self._due_slot[row] = self._due_slot[row] + period if grant["count"] else NO_SLOT
+
     def cancel(self, row: int) -> None:
         self._due_slot[row] = NO_SLOT
 

@@ -27,6 +27,7 @@ def transmit(state: State, slot: int) -> int:
     _radiate(state, on_air, power)
     for row in on_air:
         sender = state.ues[air.grants[row]["ue"]]
+        sender["sending_slots"] += 1
         if sender["self_gain"] < 0:
             sender["deaf_slots"] += 1
             for plane in range(plane_count(power)):

@@ -116,6 +116,10 @@ def carry_flow(links: LinkTable, origin: Array, old: dict[str, Array]) -> tuple[
             spent = column
         else:
             fresh[name] = aligned(origin.size, blank.dtype, skipped_lines)  # zeros cost nothing until they are written
+    buffers = old.pop("soft", ())
+    fresh["soft"] = np.zeros((len(buffers), origin.size), np.float32)
+    for before, after in zip(buffers, fresh["soft"], strict=True):
+        _carry(before, origin, after, np.float32(0))
     if not links.gain.size:
         links = links._replace(gain=aligned(origin.size, np.float32, 0, spent))
         links.gain[-VECTOR_SIZE:] = 0

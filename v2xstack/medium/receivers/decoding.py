@@ -10,6 +10,7 @@ from v2xstack.medium.air.power import SlotPower, in_band, power_in
 from v2xstack.medium.links.draws import draw
 from v2xstack.medium.links.fading import DECODING_DRAW, transmission_key
 from v2xstack.medium.links.rows import Row, find, in_row, prefetch_links, prefetch_row, row_of
+from v2xstack.medium.receivers.combining import combine
 from v2xstack.medium.state import (
     BINNED,
     CAUSE_BITS,
@@ -18,11 +19,13 @@ from v2xstack.medium.state import (
     HALF_DUPLEX,
     IN_RANGE,
     INTERFERENCE,
+    NOT_ADDRESSED,
     OVERRULED,
     RECEIVED,
     REQUIRED,
     SCI_DECODED,
     TOO_WEAK,
+    UNADDRESSED,
     State,
 )
 from v2xstack.medium.vectors.operations import VECTOR_SIZE, any_of, cast, load, prefetch, spread, store, where
@@ -45,6 +48,8 @@ def decode(state: State, grant: Any, row: Row) -> None:
     _judge(state, grant, row)
     if state.clock[0]["has_verdicts"]:
         _overrule(state.scratch.verdicts, row.receivers, outcomes)
+    if grant["copies"] > 1 and state.memory.soft.shape[0]:
+        combine(state, grant, row, _power_of(state, grant))
     if not _is_tallied_at_once(state, grant):
         _merge_copies(grant, outcomes, links.delivered[begin:end], links.tally[begin:end])
     if state.air.scis.shape[1]:
@@ -81,7 +86,7 @@ def _judge(state: State, grant: Any, row: Row) -> None:
     threshold = state.air.required_sinr[grant["coding"], grant["width"], 0]
     is_drawn = state.air.required_sinr.shape[2] > 1
     # A block is passed over if nobody counts its losses and nothing in it can be decoded.
-    least_mw = floor_mw if is_drawn or state.air.scis.shape[1] else threshold * noise_mw
+    least_mw = floor_mw if is_drawn or state.air.scis.shape[1] or state.memory.soft.shape[0] else threshold * noise_mw
     least_mw = np.float32(0) if state.clock[0]["keeps_outcomes"] else least_mw
     counted = np.int32(_is_tallied_at_once(state, grant))
     for place in range(0, row.size, VECTOR_SIZE):
@@ -116,7 +121,9 @@ def _is_tallied_at_once(state: State, grant: Any) -> bool:
 def _overrule(verdicts: Array, receivers: Array, outcomes: Array) -> None:
     for place in range(outcomes.size):
         verdict, is_received = verdicts[receivers[place]], outcomes[place] & DELIVERED != 0
-        if verdict == 1 and not is_received:
+        if verdict == NOT_ADDRESSED:
+            outcomes[place] = UNADDRESSED | (outcomes[place] & SCI_DECODED)
+        elif verdict == 1 and not is_received:
             outcomes[place] = RECEIVED | DELIVERED | SCI_DECODED | OVERRULED
         elif verdict == 0 and is_received:
             outcomes[place] = INTERFERENCE | SCI_DECODED | OVERRULED
@@ -135,7 +142,7 @@ def _merge_copies(grant: Any, outcomes: Array, delivered: Array, tally: Array) -
         elif outcome & DELIVERED:
             bits |= bit
         delivered[place] = bits
-        if grant["copy"] + 1 == grant["copies"]:
+        if grant["copy"] + 1 == grant["copies"] and not outcome & UNADDRESSED:
             tally[place] += 1 << (8 * (RECEIVED if bits & bit else outcome & CAUSE_BITS))
 
 

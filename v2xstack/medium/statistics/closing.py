@@ -57,6 +57,7 @@ def close_counters(state: State, now: int, pool_slots: int) -> None:
             own["busy_cells"] = counters.busy_cells[ue]
             own["sensed_cells"] = (pool_slots - state.ues[ue]["deaf_slots"]) * state.air.power_shares.shape[1]
             count_rri(state, ue, now)
+            _count_slots(state.ues[ue], own, span)
         for watch in range(watch_count(state)):
             totals, sends = counters.totals[watch, ue], has_sender(state, watch, ue)
             totals["packets_heard"] = counters.heard[watch, ue] * state.is_measured[ue]
@@ -94,6 +95,14 @@ def count_rri(state: State, ue: int, now: int) -> None:
         totals["rri_slots"] += span
         for watch in range(watch_count(state)):
             state.counters.rri_slots[watch, record["rri_ms"]] += span * has_sender(state, watch, ue)
+
+
+@kernel
+def _count_slots(record: Any, totals: Any, span: int) -> None:
+    idle = span - record["sending_slots"]
+    sensing = record["woken_slots"] if record["sleeps"] else idle
+    totals["slots_sending"], totals["slots_sensing"] = record["sending_slots"], sensing
+    totals["slots_asleep"] = idle - sensing
 
 
 @kernel

@@ -74,6 +74,7 @@ def _count(state: State, watch: int, grant: Any, row: Row, places: Array, now: A
     totals["deliveries"] += total(deliveries)
     totals["peak_age"] += total(peak_age)
     totals["latency"] += int(total(deliveries)) * latency
+    totals["delivered_bytes"] += int(total(deliveries)) * int(grant["size_bytes"])
     totals["gaps"] += total(gaps)
     totals["gap_slots"] += total(gap_slots)
     if is_counting:

@@ -10,12 +10,14 @@ from v2xstack.medium.links.geometry import link_lengths_m
 from v2xstack.medium.links.rows import Row, add_at_receivers, at_receivers, in_row, prefetch_below, put, row_of
 from v2xstack.medium.receivers.knowledge import Belief, believed_distance_m, is_remembered
 from v2xstack.medium.state import (
+    ADDRESSED,
     BINNED,
     HEARD_IN_RANGE,
     IN_RANGE,
     LOCAL_COUNT,
     NEIGHBOUR,
     REMEMBERED,
+    SELECTIVE,
     SILENT,
     LinkTable,
     State,
@@ -45,7 +47,8 @@ def place_ues(state: State, now: int, is_counting: bool, ues: Array, motion: Arr
     clock["update_slot"], clock["is_counting"] = now, is_counting
     for index, ue in enumerate(ues):
         record = state.ues[ue]
-        record["deaf_slots"], state.is_measured[ue] = 0, record["wants_measuring"]
+        record["deaf_slots"] = record["sending_slots"] = record["woken_slots"] = 0
+        state.is_measured[ue] = record["wants_measuring"]
         record["x"], record["y"] = motion[0, index], motion[1, index]
         record["vx"], record["vy"] = motion[2, index], motion[3, index]
         for axis in range(4):
@@ -93,6 +96,8 @@ def _open_block(state: State, ue: int, row: Row, place: int, now: Any, is_counte
     is_ours, before = in_row(row, place), cast(load(links.flags, link), i32)
     distance_m, is_other = link_lengths_m(state, ue, row, place), item_numbers() != links.own[ue] - link
     counts = is_ours & is_other & (at_receivers(row, place, state.is_measured) & is_counted != 0)
+    if state.senders[ue]["has_flow"] == SELECTIVE:
+        counts = counts & (before & ADDRESSED != 0)
     is_in_range = counts & (distance_m < constants.range_m)
     is_binned = counts & (distance_m < constants.max_distance_m * np.float32(state.clock[0]["is_counting"]))
     ahead = link + row.size
@@ -128,5 +133,5 @@ def _open_block(state: State, ue: int, row: Row, place: int, now: Any, is_counte
         is_near = believed_distance_m(belief, x_m, y_m, constants, now) < constants.range_m
         flags = flags | cast(is_known & is_near, i32) * NEIGHBOUR | cast(is_known, i32) * REMEMBERED
         add_at_receivers(row, place, state.counters.local[LOCAL_COUNT], cast(is_known & is_near, np.float64))
-    store(links.flags, link, where(is_ours, flags | cast(is_binned, i32) * BINNED, before))
+    store(links.flags, link, where(is_ours, flags | cast(is_binned, i32) * BINNED | before & ADDRESSED, before))
     return born

@@ -262,7 +262,7 @@ def _binary(symbol: str) -> Callable[[Any, Any], Plan | None]:
 
 
 _OPERATORS = {
-    **{"add": "add", "iadd": "add", "sub": "sub", "mul": "mul"},
+    **{"add": "add", "iadd": "add", "sub": "sub", "mul": "mul", "truediv": "div"},
     **{"and_": "and_", "or_": "or_", "lshift": "shl", "rshift": "lshr"},
     **{"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="},
 }

@@ -7,7 +7,10 @@ function inForce(events, timeS) {
     if (event.time_s > timeS) break;
     const kind = event.trigger === "own_resource" ? event.trigger : event.event;
     if (kind === "node_joined") newest.clear();
-    if (kind === "resource_selected") for (const ended of ["resource_kept", "resource_replaced"]) newest.delete(ended);
+    if (kind === "resource_selected") {
+      for (const ended of ["resource_kept", "resource_replaced", "conflict_indicated"]) newest.delete(ended);
+      if (newest.get("candidates_narrowed")?.time_s !== event.time_s) newest.delete("candidates_narrowed");
+    }
     newest.set(kind, event);
   }
   return [...newest.values()].sort(inTraceOrder);

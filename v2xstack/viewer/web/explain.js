@@ -48,6 +48,7 @@ class Explanation {
       }
     }
     if (byCause.has("interference") && ownReceiver) sentences.push(`Its receiver, ${ownReceiver}, did not save them.`);
+    sentences.push(...(await this.givenUp(silence)));
     for (const drops of grouped(silence.drops, (drop) => drop.cause).values()) sentences.push(this.drops(drops));
     const others = history.otherFlowsSent();
     if (others.length) {
@@ -100,6 +101,14 @@ class Explanation {
     }
     if (this.run.joined(rival, untilS)?.measured === false) sentences.push(`Vehicle ${id} ${UNMEASURED}`);
     return sentences;
+  }
+
+  /** Lost packets that their sender did not repeat, because of feedback. */
+  async givenUp(silence) {
+    const slots = new Set(silence.losses.map((loss) => loss.slot));
+    const events = await this.run.eventsOf(this.link.sender);
+    const ended = events.filter((event) => event.event === "feedback" && event.cancelled && slots.has(event.slot));
+    return ended.length ? [`Feedback ended ${ended.length} of those packets early.`, ...ended.at(-1).sentences] : [];
   }
 
   /** For packets of one cause. */
