@@ -31,7 +31,7 @@ class Oracle:
         self.links, self.sensed, self.receptions, self.views, self.distances_m = {}, {}, [], [], set()
         names = {"bsm", *(detail for _, what, _, detail in diary if what == "generated")}
         self.flows = {name: Flow(self.position) for name in names}
-        self.on_road, self.off, self.present = [], set(), []
+        self.on_road, self.off, self.present, self.slots = [], set(), [], slots
         packets, entries = collections.defaultdict(list), collections.defaultdict(list)
         for packet in sent:
             packets[packet.slot].append(packet)
@@ -65,7 +65,7 @@ class Oracle:
                 self.on_road = [n for n, each in enumerate(self.vehicles) if any(a <= now_s < b for a, b in each[4])]
             elif what == "switched":
                 self.off = self.off - {node} if detail else self.off | {node}
-            elif what == "heard":
+            elif what == "heard" and slot < self.slots:
                 self.psfch.resolve(self, slot - 1)
             elif what == "generated":
                 has_new_audience |= self.flows[detail].admit(node, slot, getattr(detail, "members", None))

@@ -113,7 +113,7 @@ class Psfch:
                 (each for each in self.signals[occasion] if each.node == node), key=lambda s: (s.rank, s.resource[1])
             )
             best = min((wish.rank for wish in wishes if wish.node == node), default=(9,))
-            has_turn = (self.keys[node] + occasion // self.period) % 2 == 0
+            has_turn = self.keys[node] // 2 ** (occasion // self.period % 31) % 2
             if own and (own[0].rank < best or (own[0].rank == best and has_turn)):
                 assert len(own) <= 16, "this scene needs the rule for which answers a node leaves out"
                 on_air[node] = own
@@ -138,7 +138,11 @@ class Psfch:
         name, mode = (packet.node, packet.number), self.mode(packet)
         if mode == "ack":
             self.acks[name] |= {member for member, each in zip(packet.members, heard, strict=True) if each == "ack"}
-        is_success = self.acks[name] | {packet.node} >= set(packet.members) if mode == "ack" else heard != ["nack"]
+        is_success = (
+            self.acks[name] >= (set(packet.members) - {packet.node} or {packet.node})
+            if mode == "ack"
+            else heard != ["nack"]
+        )
         answer = (
             "ack"
             if is_success and mode == "ack"

@@ -211,9 +211,12 @@ def compare(run, oracle):
 def compare_feedback(run, psfch):
     names = ("node", "packet", "copy", "mode", "answer", "is_success", "cancelled")
     assert sorted((slot_at(each["time_s"]), *map(each.get, names)) for each in run.feedback) == sorted(psfch.answers)
-    assert sorted((slot_at(each["time_s"]), each["node"], each["slot"]) for each in run.warnings) == sorted(
-        psfch.warnings
+    # The oracle is not told who was going to send after the end.
+    warnings = [(slot_at(each["time_s"]), each["node"], each["slot"]) for each in run.warnings]
+    found, expected = (
+        [each for each in sorted(some) if each[2] < run.scene.slots] for some in (warnings, psfch.warnings)
     )
+    assert found == expected
 
 
 def compare_links(run, oracle):

@@ -31,7 +31,7 @@ EXTENDED |= {"Mac", "Receiver"}
 INTERNAL = {
     "Node": {"start"},
     "Port": {"mac"},
-    "Transmitter": {"run"},
+    "Transmitter": {"run", "adopt"},
     "Phy": {"set_rri", "set_interval"},
     "PacketQueues": {"first", "drop"},
     "Transmission": {"per_sci", "points_back", "reserves_after", "rows", "rri_ms", "shared_bytes"},

@@ -63,3 +63,41 @@ COLLISION_CHANNEL: dict[str, Any] = {
     # All nodes generate, and select, at the start of a period.
     "mac": {"min_free_share": 0, "listen_ms": 0, "stagger_ms": 0},
 }
+
+REPETITIONS: dict[str, Any] = {
+    "description": "Brady and Roy's modified 5G-LENA: blind transmissions with soft combining, on a short, dense road.",
+    "duration_s": 8,
+    "warmup_s": 3,
+    "mobility": {"model": "fixed-positions", "x_m": [10 * (i // 2) for i in range(300)], "y_m": [0, 4] * 150},
+    "channel": {
+        "model": "log-distance",
+        "exponent": 2,
+        "loss_at_1m_db": 47.8,
+        "shadowing_db": 0,
+        "fading": "lognormal",
+    },
+    "error_model": {"model": "logistic", "sinr_50_db": 9.2, "sinr_10_db": 9.7},
+    "selector": {"model": "nr-mode2", "periods_ms": (100,), "reevaluation": False},
+    "app": {"size_bytes": 200, "delay_budget_ms": 33},
+    "phy": {
+        "bandwidth_mhz": 40,
+        "subchannel_prbs": 50,
+        "packet_subchannels": 1,
+        "mcs": 14,
+        "power_dbm": 15,
+        "antenna_gain_dbi": 0,
+        "noise_figure_db": 0,
+        "sensitivity_dbm": -70.9,
+        "sci_sinr_db": -15,  # the lowest, since SCIs that they did not decode exclude too
+        "in_band_emission": False,
+        "combining": "incremental",
+    },
+    "mac": {
+        "threshold_dbm": -110,
+        "sensing_window_ms": 100,
+        "t1_slots": 2,
+        "transmissions": 2,
+        "announce_release": False,
+    },
+    "metrics": {"range_m": 200, "max_distance_m": 225, "bin_m": 5},
+}

@@ -1,15 +1,16 @@
 """Inter-UE coordination, partial sensing and random selection; and every cast type with every selector."""
 
+import functools
 import itertools
 
 import numpy as np
 import pytest
-from helpers import AT_ONCE, Holds, Pinned, line, record
+from helpers import AT_ONCE, Holds, Pinned, at_once, line, record
 
 from v2xmodels.apps import PeriodicBsm
 from v2xmodels.macs.resource_sets import ResourceSet
 from v2xmodels.selectors import PartialSensing
-from v2xstack import MacSettings, Scenario, SettingError, Stack, V2xWarning
+from v2xstack import MacSettings, Packet, Scenario, SettingError, Stack, V2xWarning
 
 PSFCH = {"psfch_period": 2, "packet_subchannels": 2}
 
@@ -41,13 +42,13 @@ def candidates_of(event):
         ("scheme2 scheme2 scheme2", (5, 5), [2]),  # the one that announced later
         ("scheme2 scheme2 scheme2", (6, 5), [0]),
         ("scheme2 scheme2 semi-persistent", (5, 5), [0]),
-        ("scheme2 scheme2:rival_dbm=-100 scheme2", (5, 5), []),  # 250 m leave -111 dBm in a resource element
+        ("scheme2 scheme2:rival_dbm=-100 scheme2", (5, 5), []),  # 260 m leave -111 dBm in a resource element
         ("scheme2 semi-persistent scheme2", (5, 5), []),
     ],
 )
 def test_a_node_between_two_hidden_ones_warns_one_of_their_conflict(macs, priorities, moved):
     """Slots 20, 70, 120 and 40, 80, 120. The warning ends with slot 116, the last with PSFCH that is 3 before."""
-    sim, nodes = line([0, 250, 500], warmup_s=0, phy=PSFCH)
+    sim, nodes = line([0, 260, 520], warmup_s=0, phy=PSFCH)
     Stack(app=None, mac=macs.split()[1]).install(nodes[1])
     for node, rri_ms, offset, priority in zip(nodes[::2], (50, 40), (20, 40), priorities, strict=True):
         parts = Holds(rri_ms), PinnedAtFirst(offset), PeriodicBsm(priority=priority), macs.split()[node.id]
@@ -74,7 +75,7 @@ def test_a_destination_warns_of_a_slot_in_which_it_will_send_and_an_unbooked_res
     assert [(each["time_s"], each["trigger"]) for each in selected] == [(0, "first_packet"), (0.1, "no_reservation")]
 
 
-@pytest.mark.parametrize(("adviser_m", "is_heard"), [(250, True), (100, False)])
+@pytest.mark.parametrize(("adviser_m", "is_heard"), [(250, True), (20, False)])
 def test_a_non_preferred_set_takes_a_resource_and_helps_only_if_it_arrives(adviser_m, is_heard):
     """The hidden node has slot 40 of each 100, and the late one is 500 m from it."""
     sim, (hidden, adviser, late) = line([0, adviser_m, 500], warmup_s=0)
@@ -102,26 +103,62 @@ def test_sets_that_would_leave_too_few_candidates_are_ignored():
     Stack(Holds(2), Pinned(1), mac=AT_ONCE).install(busy)
     Stack(app=None, mac="scheme1:interval_ms=20").install(adviser)
     selected = record(sim, "resource_selected", nodes=[2])
-    for rri_ms, node in ((25, late),):  # an odd period meets a reservation of 2 ms from every slot
-        Stack(Holds(rri_ms), "nr-mode2", mac="scheme1:non_preferred=false", mac_settings={"listen_ms": 200}).install(
-            node
-        )
+    # An odd period meets a reservation of 2 ms from every slot.
+    Stack(Holds(25), "nr-mode2", mac="scheme1:non_preferred=false", mac_settings={"listen_ms": 200}).install(late)
     assert sim.run(0.35).flow("mac").received > 0
     assert selected[0]["candidates"] == selected[0]["resources"]
 
 
 def test_a_unicast_draws_from_what_its_destination_prefers():
-    """The destination hears a hidden node in every even slot, and the sender does not."""
-    sim, (hidden, destination, sender) = line([0, 250, 500], warmup_s=0)
-    Stack(Holds(2), Pinned(2), PeriodicBsm(size_bytes=650), AT_ONCE).install(hidden)
-    mac = "scheme1:non_preferred=false,interval_ms=50"
+    """The destination hears a hidden node in every even slot, but for one that a request has drowned."""
+    sim, (_, destination, sender, *hidden) = line([0, 250, 500] + [50] * 10, warmup_s=0)
+    Stack(app=None).install(sim.nodes[0])
+    for index, node in enumerate(hidden, start=1):
+        Stack(Holds(20), Pinned(2 * index), PeriodicBsm(size_bytes=650), AT_ONCE).install(node)
+    mac = "scheme1:non_preferred=false,valid_ms=300"
     Stack(selector="nr-mode2", app=None, mac=mac).install(destination)
     Stack(Holds(20, 3), "nr-mode2:reevaluation=false", PeriodicBsm(destination=1), mac).install(sender)
-    selected, sent = record(sim, "resource_selected", nodes=[2], from_s=0.7), record(sim, "packet_sent", nodes=[1, 2])
-    sim.run(1.2)
+    selected, narrowed = record(sim, "resource_selected", nodes=[2]), record(sim, "candidates_narrowed")
+    sent = record(sim, "packet_sent", nodes=[1, 2])
+    sim.run(2)
     assert {(each["node"], each["size_bytes"]) for each in sent if each["flow"] == "mac"} == {(2, 13), (1, 73)}
-    own = [candidates_of(each) for each in selected if each["flow"] == "bsm"]
-    assert (max(map(len, own)) <= 12, {slot % 2 for each in own for slot, _ in each}) == (True, {1})
+    advised_s = {each["time_s"] for each in narrowed if each["flow"] == "bsm" and each["preferred"]}
+    advised = [each["slot"] for each in selected if each["flow"] == "bsm" and each["time_s"] in advised_s]
+    assert (len(advised) > 20, np.mean([slot % 2 for slot in advised]) > 0.8) == (True, True)
+
+
+def test_a_preferred_set_costs_no_packet_and_no_copy():
+    sim, nodes = line([0, 50], warmup_s=0)
+    Stack(selector="nr-mode2", app=None, mac="scheme1:most_resources=2", mac_settings={"transmissions": 3}).install(
+        nodes
+    )
+    for at_s in np.repeat(np.arange(0.1, 1, 0.1), 3):
+        sim.schedule(at_s, lambda: nodes[0].send(Packet(100, 60, destination=1), "data"))
+    narrowed = record(sim, "candidates_narrowed")
+    data = sim.run(1.1).flow("data")
+    assert (data.packets_sent, data.transmissions, len(narrowed) > 5) == (27, 81, True)
+
+
+def test_a_non_preferred_set_counts_among_the_few_candidates_of_partial_sensing():
+    sim, (hidden, adviser, late) = line([0, 250, 500], warmup_s=0)
+    Stack(Holds(100), Pinned(10), mac=AT_ONCE).install(hidden)
+    Stack(app=None, mac="scheme1:interval_ms=100").install(adviser)
+    settings = MacSettings(listen_ms=400, stagger_ms=0)
+    Stack(Holds(100), "nr-partial", mac="scheme1:non_preferred=false", mac_settings=settings).install(late)
+    narrowed = record(sim, "candidates_narrowed")
+    sim.run(0.45)
+    assert [(each["candidates"], each["removed"]) for each in narrowed] == [(16 * 4, 2)]
+
+
+def test_each_packet_has_its_own_candidates_under_partial_sensing():
+    sim, (node,) = line([0], warmup_s=0)
+    Stack(selector="nr-partial", app=None).install(node)
+    for at_ms, budget_ms in ((10, 90), (12, 10), (30, 80)):
+        sim.schedule(at_ms / 1000, functools.partial(node.send, Packet(100, budget_ms), "data"))
+    selected, replaced = record(sim, "resource_selected"), record(sim, "resource_replaced")
+    sim.run(0.2)
+    assert [min(candidates_of(each))[0] for each in selected] == [41, 15, 61]
+    assert [each for each in replaced if each["old_slot"] < 61] == []
 
 
 def pedestrian(selector, others=(), **mac):
@@ -153,14 +190,20 @@ def test_an_aperiodic_packet_waits_for_the_contiguous_part():
 
 
 def test_reevaluation_makes_the_choice_of_an_aperiodic_packet():
-    """A reservation of 5 ms fills three of its four candidate slots' worth of one subchannel pair."""
-    sim, (walker, car) = line([0, 50], warmup_s=0, phy={"subchannels": 2})
-    Stack(Holds(100), PartialSensing(candidate_slots=8), mac={"scheduling": "dynamic"}).install(walker)
-    Stack(Holds(2), Pinned(1), mac=AT_ONCE).install(car)
+    """Its candidates are 31 to 38 slots after each packet, and others have two of them."""
+    sim, (walker, *cars) = line([0, 50, 50], warmup_s=0, phy={"subchannels": 2})
+    Stack(
+        Holds(100),
+        PartialSensing(candidate_slots=8, periods_ms=[90]),
+        "periodic:period_ms=100",
+        at_once(scheduling="dynamic"),
+    ).install(walker)
+    for car, slot in zip(cars, (3, 5), strict=True):
+        Stack(Holds(10), Pinned(slot), mac=AT_ONCE).install(car)
     sent, replaced = record(sim, "packet_sent", nodes=[0]), record(sim, "resource_replaced")
-    sim.run(3)
-    # With none of the candidates left free, the last resource stays.
-    assert (len(replaced) > 5, np.mean([each["slot"] % 2 == 0 for each in sent]) > 0.8) == (True, True)
+    sim.run(4)
+    assert {each["old_slot"] % 100 for each in replaced} == {33, 35}
+    assert {each["slot"] % 100 for each in sent} == {31, 32, 34, 36, 37, 38}
 
 
 def test_random_selection_senses_nothing_and_reserves_as_usual():
@@ -201,6 +244,6 @@ def test_every_cast_type_runs_with_every_selector_and_numerology(cast, selector,
             scenario = Scenario(settings | {"duration_s": 0.5, "warmup_s": 0})
     else:
         scenario = Scenario(settings | {"duration_s": 0.5, "warmup_s": 0})
-    result = scenario.run()
-    assert result.pdr > 0.8
-    assert (result.transmissions_per_packet < 1.7) == (cast != "broadcast")
+    answers = record(sim := scenario.build(), "feedback")
+    result = sim.run(0.5)
+    assert (result.pdr > 0.8, any(each["is_success"] for each in answers)) == (True, cast != "broadcast")

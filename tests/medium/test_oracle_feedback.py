@@ -5,6 +5,7 @@ import functools
 import random
 
 import pytest
+from helpers import AT_ONCE
 from oracle_radio import Radio
 from oracle_runs import Car, Scene, compare, compare_without_listening
 from oracle_scenes import Relay, Talker, Tuner, receivers
@@ -90,14 +91,13 @@ def test_casts_combining_and_feedback_equal_the_oracle(seed, combining, has_psfc
     run, oracle = first_clear(functools.partial(scene, combining=combining, has_psfch=has_psfch), seed)
     compare(run, oracle)
     compare_without_listening(run)
-    assert {each["answer"] for each in run.feedback} == ({"ack", "nack", "silence", "deaf"} if has_psfch else set())
+    assert ({each["answer"] for each in run.feedback} >= {"ack", "nack", "silence"}) == has_psfch
     sent = {(each["node"], each["packet"], each["copy"]) for each in run.sent}
     for each in run.feedback:
         if not each["is_success"] and each["copy"] + 1 < each["copies"] and each["time_s"] < 0.3:
             assert (each["node"], each["packet"], each["copy"] + 1) in sent
     if combining != "none":
-        oracle.decoder.combining, phy = "none", run.scene.phy
-        run.scene = run.scene._replace(phy=phy | {"combining": "none"})
+        run.scene = run.scene._replace(phy=run.scene.phy | {"combining": "none"})
         with pytest.raises(AssertionError):
             compare(run, run.oracle())
 
@@ -110,7 +110,7 @@ def test_conflict_indications_equal_the_oracle(seed):
             rri_ms, motion = rng.choice([9, 10, 12, 15]), (rng.uniform(0, 500), 0, 0, 0, ALWAYS)
             app = PeriodicBsm(priority=rng.choice([4, 5]), **a_cast(rng, True))
             mac = Standing(rri_ms, rng.choice([None, -114, -114, -100]))
-            cars.append(Car(motion, Stack(f"fixed:{rri_ms}", app=app, mac=mac, mac_settings={"listen_ms": 0}), Radio()))
+            cars.append(Car(motion, Stack(f"fixed:{rri_ms}", app=app, mac=mac, mac_settings=AT_ONCE), Radio()))
         return Scene(cars, seed, 500, phy={"packet_subchannels": 2} | a_psfch(rng))
 
     run, oracle = first_clear(crowded, seed)

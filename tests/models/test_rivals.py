@@ -96,8 +96,8 @@ def test_paced_bsms_slow_down_in_a_crowd_and_keep_their_rri():
 
 @pytest.mark.parametrize(("selector", "is_excluded"), [(TwoHopSelector(), True), (NrMode2(), False)])
 def test_a_hidden_reservation_is_excluded_only_if_it_is_passed_on(selector, is_excluded):
-    """The ends are 500 m apart, and decode nothing of each other. The hidden one has slot 40 of each 100."""
-    sim, (hidden, middle, late) = line([0, 250, 500], warmup_s=0)
+    """The ends are 520 m apart, and decode nothing of each other. The hidden one has slot 40 of each 100."""
+    sim, (hidden, middle, late) = line([0, 260, 520], warmup_s=0)
     Stack(Holds(100), Pinned(40), mac=AT_ONCE).install(hidden)
     Stack(Holds(100), Pinned(70), mac="two-hop", mac_settings=AT_ONCE).install(middle)
     Stack(Holds(100), selector, mac=MacSettings(listen_ms=300, stagger_ms=0, threshold_dbm=-120)).install(late)

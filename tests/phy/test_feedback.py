@@ -11,7 +11,19 @@ from scripted_apps import Inbox
 from v2xmodels.apps import PeriodicBsm
 from v2xmodels.channels import LogDistance
 from v2xmodels.errors import SinrThreshold
-from v2xstack import App, ErrorModel, Mac, Packet, PhySettings, RriPolicy, Scenario, SettingError, Stack, V2xWarning
+from v2xstack import (
+    App,
+    ErrorModel,
+    Mac,
+    Packet,
+    PhySettings,
+    RriPolicy,
+    Scenario,
+    Sensing,
+    SettingError,
+    Stack,
+    V2xWarning,
+)
 
 NOISE_DBM = -99.41  # of two subchannels
 PSFCH = {"psfch_period": 2, "packet_subchannels": 2}
@@ -155,9 +167,9 @@ def test_an_ack_comes_in_the_first_occasion_after_the_gap_and_ends_the_copies(pe
 
 
 @pytest.mark.parametrize(("period", "gap"), [(1, 2), (2, 3), (4, 2)])
-def test_copies_keep_the_minimum_gap(period, gap):
+def test_copies_keep_the_minimum_gap_in_every_period(period, gap):
     sim, nodes = line(np.arange(12.0), phy={"psfch_period": period, "psfch_gap_slots": gap})
-    Stack("fixed:30", "nr-mode2", mac={"transmissions": 3, "counter": 1}).install(nodes)
+    Stack("fixed:25", "nr-mode2", mac={"transmissions": 3, "counter": 4}).install(nodes)
     sent, spare = record(sim, "packet_sent"), set()
     sim.run(0.8)
     for _, copies in itertools.groupby(
@@ -262,6 +274,32 @@ def test_a_node_sends_or_hears_feedback_for_the_more_important_packet(priorities
     assert {each["node"]: each["answer"] for each in heard} == answers
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_peers_of_one_priority_do_not_miss_each_others_feedback_for_ever(seed):
+    sim, nodes = flat(20, phy=PSFCH, seed=seed)
+    silent(nodes, Copies(*range(1, 160, 8)))
+    for node in nodes:
+        once(sim, node, node.id, destination=1 - node.id)
+    sim.run(0.2)
+    assert [node.apps["data"].outcomes[0].answer for node in nodes] == ["ack", "ack"]
+
+
+def test_a_packet_for_its_own_sender_is_not_acknowledged():
+    sim, nodes = flat(20, phy=PSFCH)
+    silent(nodes)
+    once(sim, nodes[0], destination=0)
+    assert (sim.run(0.01).flow("data").attempts, nodes[0].apps["data"].outcomes[0].answer) == (0, "silence")
+
+
+def test_the_cr_limit_does_not_count_cancelled_copies(monkeypatch):
+    """At the highest load, priority 5 may use 0.003 of 5000 cells a second: 15, or 7 single copies."""
+    monkeypatch.setattr(Sensing, "cbr", 0.9)
+    sim, nodes = flat(20, phy=PSFCH)
+    Stack(app=PeriodicBsm(destination=1), mac=at_once(transmissions=2, cr_limit="etsi")).install(nodes[0])
+    Stack(app=None).install(nodes[1])
+    assert 5 * 10 <= sim.run(10).packets_sent <= 7.5 * 10
+
+
 def test_two_packets_on_one_resource_hear_each_others_feedback():
     """With one resource for a slot and subchannel. The far sender's own receiver has left."""
     sim, nodes = line([0, 10, 500, 510], warmup_s=0, phy=PSFCH | {"psfch_period": 4, "psfch_shift_pairs": 1})
@@ -340,3 +378,12 @@ def test_settings_that_cannot_work_or_have_no_effect():
     for settings in ({"app.feedback": "nack"}, {"mac": "scheme2"}, {"app.feedback": "ack", "phy.psfch_period": 1}):
         with pytest.raises(SettingError, match=r"PSFCH|needs a destination"):
             Scenario(settings)
+
+
+def test_lognormal_fading_is_drawn_for_each_copy():
+    """3 dB under the threshold is one deviation: a copy passes 15.9 % of the time, and one of two 29.2 %."""
+    channel = LogDistance(exponent=0, loss_at_1m_db=29 - NOISE_DBM - 3.4, shadowing_db=0, fading="lognormal")
+    sim, nodes = line([0, 10], channel=channel, error_model=SinrThreshold(sinr_db=6.4), warmup_s=0)
+    Stack(Holds(5), mac=at_once(transmissions=2)).install(nodes[0])
+    Stack(app=None).install(nodes[1])
+    assert sim.run(20).pdr == pytest.approx(1 - 0.8413**2, abs=0.03)  # four standard errors

@@ -11,10 +11,12 @@ import numpy as np
 import pytest
 from helpers import ROOT, Scripted, line, pin
 from screen import Screen
+from traces.test_trace_feedback import coordinated
 from traces.test_trace_flows import Deaf, Relay, mixed_simulation
 
 from v2xstack import Decision, Packet, RriPolicy, Scenario, Simulation, Stack, Trace, V2xWarning
 from v2xstack.core.terminal import printable
+from v2xstack.traces.explain import DECISIONS
 from v2xstack.traces.links import LinkAge, cause_of, link_events
 from v2xstack.traces.silence import silences
 
@@ -60,6 +62,7 @@ SCENES = {
     "ring": (ring, {}),
     "mixed": (lambda: mixed_simulation(1, 0), {}),
     "refusing": (refusing, {}),
+    "feedback": (lambda: coordinated(1), {}),
     "short slots": (lambda: ring(**{"rri": "fixed:100", "phy.spacing_khz": 30, "phy.pool_bitmap": "1101110"}), {}),
     "late": (lambda: mixed_simulation(2, 0), {"from_s": 0.43, "to_s": 1.3}),
     "two nodes": (ring, {"nodes": [2, 5]}),
@@ -301,6 +304,22 @@ def test_what_the_grid_shows_as_reserved_is_used(show, scene):
     reserved = [mark["packet"] for mark in screen.marks("grid") if not mark["colour"]]
     assert len(reserved) >= 12
     assert {(screen.ids[each["sender"]], each["slot"], each["subchannel"]) for each in reserved} <= sent
+
+
+def test_the_page_shows_feedback_and_coordination(show):
+    trace, screen = show("feedback")
+    for name in ("feedback", "conflict_indicated", "candidates_narrowed"):
+        event = list(trace.select([name]))[-1]
+        assert DECISIONS[name](event)[0] in screen.go(node=event["node"], t=event["time_s"])["decisions"]
+    link, silence = next(
+        (link, each)
+        for link, found in all_silences(trace).items()
+        for each in found
+        if each.losses and each.losses[-1]["copy"] == 0 and length_s(each) > 0.02
+    )
+    time_s = on_slot((silence.start_s + silence.end_s) / 2)
+    words = screen.go(**address(link, time_s))["why"]
+    assert (words, "Feedback ended" in " ".join(words)) == (explained(trace, link, time_s), True)
 
 
 def test_a_vehicles_decisions_are_in_the_words_of_explain_with_its_candidates(show_run):

@@ -1,6 +1,15 @@
 from tools.benchmarks import layers, measuring, scale, speed, traces, viewer
 from tools.sections import run_sections
 
-SPEED = (speed.floor, speed.start, speed.options, traces.traces, layers.layers, measuring.measuring, speed.workers)
+SPEED = (
+    speed.floor,
+    speed.start,
+    speed.options,
+    traces.traces,
+    layers.layers,
+    layers.feedback,
+    measuring.measuring,
+    speed.workers,
+)
 SCALE = (scale.scale, scale.grid, scale.turnover, scale.cutoff, scale.duration, scale.fcd)
 run_sections("tools/bench", (*SPEED, *SCALE, viewer.viewer))

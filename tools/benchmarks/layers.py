@@ -1,9 +1,11 @@
 """What the features of the layers cost."""
 
 import functools
+import itertools
 from typing import Any
 
 from tools.benchmarks.timing import cpu_times_s, median_ratio
+from v2xmodels.apps import PeriodicBsm
 from v2xmodels.mobility import Highway
 from v2xstack import App, Decision, Observation, Packet, Reception, RriPolicy, Simulation, Stack
 from v2xstack.cli.display import print_table
@@ -54,3 +56,25 @@ def _run(parts: dict[str, Any]) -> None:
     sim = Simulation()
     Stack(**parts).install(sim.add_vehicles(Highway(density_per_km=120)))
     sim.run(25)
+
+
+def feedback() -> None:
+    """Groupcast feedback on all of 240 vehicles, against the same scene with blind copies."""
+    rows, groups = [], {"nack": "NACK-only within 150 m", "ack": "ACK/NACK in groups of 5"}
+    for selector, (mode, name) in itertools.product(("energy-sps", "nr-mode2"), groups.items()):
+        runs = [functools.partial(_groupcast, selector, mode == "ack", each) for each in ("none", mode)]
+        blind_s, case_s = cpu_times_s(*runs, repeats=5)
+        rows.append([selector, name, f"{min(blind_s):.2f}", f"{median_ratio(case_s, blind_s):.1f}"])
+    title = "120 veh/km at 100 ms for 5 s, with 2 transmissions and chase combining"
+    print_table(title, ["Selector", "Feedback", "Blind, s", "x blind"], rows, text_columns=2)
+
+
+def _groupcast(selector: str, has_groups: bool, mode: Any) -> None:
+    sim = Simulation(phy={"psfch_period": 2, "mcs": 8, "combining": "chase"})
+    cars = sim.add_vehicles(Highway(density_per_km=120))
+    for group in (cars[first : first + 5] for first in range(0, len(cars), 5)):
+        app = PeriodicBsm(
+            destination=group if has_groups else None, feedback=mode, range_m=150 if mode == "nack" else None
+        )
+        Stack(selector=selector, app=app, mac={"transmissions": 2}).install(group)
+    sim.run(5)

@@ -8,13 +8,14 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from tools.validation import mode4, morev2x, ns3, sps_age, vectors, wilab
+from tools.validation import mode4, morev2x, ns3, repetitions, sps_age, vectors, wilab
 from tools.validation.reference import Check
 from v2xstack import V2xError
 
 # Each has the name of its folder of reference files.
 SECTIONS = {
-    module.__name__.rpartition(".")[2]: module.checks for module in (vectors, ns3, sps_age, morev2x, wilab, mode4)
+    module.__name__.rpartition(".")[2]: module.checks
+    for module in (vectors, ns3, sps_age, morev2x, repetitions, wilab, mode4)
 }
 
 

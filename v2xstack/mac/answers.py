@@ -76,8 +76,7 @@ def candidates(selector: ResourceSelector, request: Request) -> Candidates:
         and type(threshold_dbm) is float
         and -_LARGEST_DBM < threshold_dbm < _LARGEST_DBM
         and preempted is None
-        and answer.shared is None
-        and not answer.shared_bytes
+        and not answer.__dict__
     ):
         return answer
     if threshold_dbm is not None and not (_is_number(threshold_dbm) and abs(float(threshold_dbm)) < _LARGEST_DBM):
@@ -92,7 +91,9 @@ def candidates(selector: ResourceSelector, request: Request) -> Candidates:
         shared = snapshot(answer.shared)
     except SettingError as error:
         raise IllegalAnswerError(f"returned {error}") from None
-    return Candidates(plain_allowed, threshold_dbm, plain_preempted, shared=shared, shared_bytes=answer.shared_bytes)
+    preferred = None if answer.preferred is None else _grid("as `preferred` ", answer.preferred, request.shape)
+    more = {"shared": shared, "shared_bytes": answer.shared_bytes, "preferred": preferred}
+    return Candidates(plain_allowed, threshold_dbm, plain_preempted, **more)
 
 
 def _grid(role: str, grid: Any, shape: tuple[int, int]) -> Array:

@@ -27,6 +27,7 @@ class Booking:
     # When a resource was last replaced, and which of the others had been announced by then.
     replaced_slot: int = 0
     announced: list[Resource] | None = None
+    booked_slot: int = 0  # under a CR limit
 
 
 @attrs.define
@@ -56,6 +57,9 @@ class Bookings:
         self.gate: OccupancyGate | None = None
 
     def prune(self, now: int) -> None:
+        if self.gate:
+            for ended in (each for each in self.held if each.transmission.end_slot < now):
+                self.gate.refund(ended.booked_slot, ended.transmission.skipped * ended.transmission.width)
         if len(held := self.held) > 1:
             self.held = [booking for booking in held if booking.transmission.end_slot >= now]
         elif held and held[0].transmission.end_slot < now:
@@ -101,6 +105,7 @@ class Bookings:
         self.held.append(booking)
         if self.gate:
             self.gate.record(self._phy.slot, width * len(resources))
+            booking.booked_slot = self._phy.slot
         return booking
 
     def can_carry(self, booking: Booking, packet: Packet) -> bool:

@@ -22,7 +22,7 @@ class OccupancyGate:
     def __init__(self, phy: PhySettings) -> None:
         self._window_slots = _WINDOW_MS * phy.slots_per_ms
         self._window_cells = phy.pool.logical_period(_WINDOW_MS) * phy.subchannel_count
-        self._used: collections.deque[tuple[int, int]] = collections.deque()
+        self._used: collections.deque[list[int]] = collections.deque()  # the slot, the cells, and those given back
         # A packet's turn is when an even pace would have sent it. It goes at the first offer from then on.
         self._last_turn = self._offered_turn = -math.inf
         self._offered_slot: int | None = None
@@ -35,15 +35,23 @@ class OccupancyGate:
         allowed_cells = int(cr_limit(cbr, priority) * self._window_cells + _ROUNDING)
         if allowed_cells >= self._window_cells:
             return True
-        if cells + sum(used for _, used in self._used) > allowed_cells:
+        refunded = sum(each[2] for each in self._used)
+        if cells + sum(each[1] for each in self._used) - refunded > allowed_cells:
             return False
         # Without pacing, the allowance would go in one burst and leave a long silence. Pacing from turn to turn
         # loses none of it to the wait for an offer, and a turn that nobody wanted is not saved up.
-        pace_slots = self._window_slots / (allowed_cells // cells)
+        pace_slots = self._window_slots / (allowed_cells // max(cells - refunded / max(len(self._used), 1), 1))
         self._offered_turn = max(self._last_turn + pace_slots, previous_offer, slot - pace_slots)
         return self._offered_turn <= slot + _ROUNDING
 
     def record(self, slot: int, cells: int) -> None:
         """Count the packet that was last allowed."""
-        self._used.append((slot, cells))
+        self._used.append([slot, cells, 0])
         self._last_turn = self._offered_turn
+
+    def refund(self, slot: int, cells: int) -> None:
+        """Of a packet that was counted in this slot, and did not need all its copies."""
+        for each in reversed(self._used) if cells else ():
+            if each[0] == slot and not each[2]:
+                each[2] = cells
+                return

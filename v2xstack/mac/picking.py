@@ -2,6 +2,7 @@
 
 import bisect
 import itertools
+import math
 
 import attrs
 import numpy as np
@@ -17,11 +18,15 @@ class Resource:
     subchannel: int
 
 
-def pick(request: Request, allowed: Array, count: int, kept: list[Resource], max_gap: int) -> list[Resource]:
+def pick(
+    request: Request, allowed: Array, count: int, kept: list[Resource], max_gap: int, preferred: Array | None = None
+) -> list[Resource]:
     """Add up to `count` resources to `kept`, in time order. Fewer are added if no more can be announced."""
     chosen = [*kept]
     for _ in range(count):
         options = allowed & _announceable(request, chosen, max_gap)[:, None] if chosen else allowed
+        if preferred is not None and (options & preferred).any():
+            options = options & preferred
         row, column = _drawn(options, request.rng.random())
         if row < 0:
             break
@@ -52,11 +57,14 @@ def _announceable(request: Request, chosen: list[Resource], max_gap: int) -> Arr
         if later.slot - earlier.slot > max_gap:  # a replaced resource was the bridge
             low, high = later.slot - max_gap, earlier.slot + max_gap
     rows: Array = (slots >= low) & (slots <= high)
-    psfch = request.sensing.phy.psfch
+    phy = request.sensing.phy
     for resource in chosen:
         rows &= slots != resource.slot
-        if psfch:
-            rows &= (slots >= psfch.next_copy(resource.slot)) | (psfch.next_copy(slots) <= resource.slot)
+        # A later period may lie otherwise among the slots with PSFCH.
+        for shift in range(0, phy.psfch_period, math.gcd(phy.logical_period(request.rri_ms), phy.psfch_period) or 1):
+            assert phy.psfch
+            own, others = resource.slot + shift, slots + shift
+            rows &= (others >= phy.psfch.next_copy(own)) | (phy.psfch.next_copy(others) <= own)
     return rows
 
 

@@ -4,14 +4,13 @@ import functools
 from typing import NamedTuple
 
 from v2xstack.core import specs
-from v2xstack.core.arrays import Array
 from v2xstack.mac import answers
 from v2xstack.mac.booking import Booking, Reservation
 from v2xstack.mac.observation import Observable
 from v2xstack.mac.picking import Resource, cell_of, pick
 from v2xstack.mac.queues import is_late
 from v2xstack.mac.selection import Selection
-from v2xstack.mac.selector import Request, ResourceSelector
+from v2xstack.mac.selector import Candidates, Request, ResourceSelector
 from v2xstack.phy.phy import Phy
 from v2xstack.phy.transmission import MAX_GAP_SLOTS
 from v2xstack.radio.packet import Packet
@@ -60,14 +59,21 @@ class Reevaluation:
 
     def evict(self, booking: Booking, reservation: Reservation | None, old: Resource) -> None:
         """Leave the slot of a resource that is in conflict (TS 38.321 5.22.1.2b)."""
+        phy, sent, before = self._phy, booking.transmission, booking.resources
+        deadline = max(self._selection.deadline_slot(sent.packet, sent.packet.stamp.generated_slot), sent.end_slot)
+        request, found = self._ask(booking, old, deadline, reservation is not None)
+        found = found._replace(allowed=found.allowed.copy())
+        if cell := cell_of(request, old):
+            found.allowed[cell[0]] = False
+        self._replace(booking, reservation, request, found, old, "conflict")
+        if booking.resources is not before:
+            booking.replaced_slot, booking.announced = phy.slot, [each for each in before if each != old]
+
+    def _ask(self, booking: Booking, checked: Resource, deadline: int, is_periodic: bool) -> tuple[Request, Candidates]:
         phy, sent, selection = self._phy, booking.transmission, self._selection
-        deadline = max(selection.deadline_slot(sent.packet, sent.packet.stamp.generated_slot), sent.end_slot)
-        request = selection.request(sent.packet, phy.sense(), sent.width, phy.slot, deadline, reservation is not None)
-        if request.shape[0] > 0:
-            allowed = selection.narrowed(sent.packet, request, selection.ask(request)).allowed.copy()
-            if cell := cell_of(request, old):
-                allowed[cell[0]] = False
-            self._replace(booking, reservation, request, allowed, old, "conflict")
+        request = selection.request(sent.packet, phy.sense(), sent.width, phy.slot, deadline, is_periodic)
+        request._keep(checked_slot=checked.slot)
+        return request, selection.narrowed(sent.packet, request, selection.ask(request))
 
     def _check(self, booking: Booking, checks: Checks, copy: int) -> None:
         phy, sent = self._phy, booking.transmission
@@ -79,17 +85,17 @@ class Reevaluation:
             if is_late(phy, sent.packet, deadline):  # it took the place of one that could wait longer
                 deadline = self._selection.deadline_slot(sent.packet, now)
             deadline = max(deadline, sent.end_slot)
-            request = self._selection.request(sent.packet, phy.sense(), sent.width, now, deadline, is_periodic)
-            allowed, _, preempted = self._selection.narrowed(sent.packet, request, self._selection.ask(request))
+            request, found = self._ask(booking, booking.resources[copy], deadline, is_periodic)
+            allowed, _, preempted = found
             before = booking.resources
             for resource in before[copy:]:
                 cell = cell_of(request, resource)
                 if cell is None or allowed[cell]:
                     continue
                 if resource not in announced and checks.reevaluation:
-                    self._replace(booking, checks.reservation, request, allowed, resource, "reevaluation")
+                    self._replace(booking, checks.reservation, request, found, resource, "reevaluation")
                 elif resource in announced and preempted is not None and preempted[cell]:
-                    self._replace(booking, checks.reservation, request, allowed, resource, "preemption")
+                    self._replace(booking, checks.reservation, request, found, resource, "preemption")
             if booking.resources is not before:
                 booking.replaced_slot = now
                 booking.announced = [resource for resource in announced if resource in booking.resources]
@@ -111,15 +117,15 @@ class Reevaluation:
         booking: Booking,
         reservation: Reservation | None,
         request: Request,
-        allowed: Array,
+        found: Candidates,
         old: Resource,
         cause: str,
     ) -> None:
         """Swap one resource for a candidate. With none that can be announced, the old one stays."""
         phy, physical = self._phy, self._pool.physical
         kept = [resource for resource in booking.resources if resource != old]
-        allowed = self._selection.without_own_slots(request, allowed, booking.transmission)
-        resources = pick(request, allowed, 1, kept, self._observable.selector.max_gap_slots)
+        allowed = self._selection.without_own_slots(request, found.allowed, booking.transmission)
+        resources = pick(request, allowed, 1, kept, self._observable.selector.max_gap_slots, found.preferred)
         if len(resources) == len(kept):
             return
         if reservation and reservation.resources is booking.resources:

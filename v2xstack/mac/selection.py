@@ -71,7 +71,8 @@ class Selection:
             if bookings.held or spared
             else candidates.allowed
         )
-        resources = pick(request, allowed, observable.settings.transmissions, [], observable.selector.max_gap_slots)
+        copies, max_gap = observable.settings.transmissions, observable.selector.max_gap_slots
+        resources = pick(request, allowed, copies, [], max_gap, candidates.preferred)
         if not resources and not candidates.allowed.any():
             raise specs.breach(observable.selector, "left no candidate", phy.where())
         final_dbm = request.threshold_dbm if candidates.threshold_dbm is None else float(candidates.threshold_dbm)
@@ -114,9 +115,12 @@ class Selection:
         if (narrow := self._observable.narrow) is None:
             return candidates
         narrower, events = narrow(packet, request, candidates), self._phy.events
-        if "candidates_narrowed" in events.wanted and (removed := candidates.allowed > narrower.allowed).any():
-            counts = {"candidates": int(candidates.allowed.sum()), "removed": int(removed.sum())}
-            events.emit("candidates_narrowed", self._phy.node, flow=packet.stamp.flow, **counts)
+        if "candidates_narrowed" in events.wanted and request.checked_slot is None:
+            removed = int((candidates.allowed > narrower.allowed).sum())
+            preferred = 0 if narrower.preferred is None else int((narrower.preferred & narrower.allowed).sum())
+            if removed or preferred:
+                counts = {"candidates": int(candidates.allowed.sum()), "removed": removed, "preferred": preferred}
+                events.emit("candidates_narrowed", self._phy.node, flow=packet.stamp.flow, **counts)
         return narrower
 
     def without_own_slots(

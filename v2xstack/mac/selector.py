@@ -34,9 +34,11 @@ class Request(KeywordFields, _Request):
 
     Row i is the logical slot `first_slot + i`; logical slots count the pool's slots alone.
     `shared` is what the BSMs are going to carry, unless the selector answers with a value of its own.
+    `checked_slot` is that of the booked resource which is looked at again, and None in a selection.
     """
 
     shared: Any = None
+    checked_slot: int | None = None
 
     def __new__(
         cls,
@@ -54,6 +56,7 @@ class Request(KeywordFields, _Request):
         rng: np.random.Generator,
         *,
         shared: Any = None,
+        checked_slot: int | None = None,
     ) -> Self:
         fields = (
             sensing,
@@ -70,8 +73,8 @@ class Request(KeywordFields, _Request):
             rng,
         )
         request = tuple.__new__(cls, fields)
-        if shared is not None:
-            request._keep(shared=shared)
+        if shared is not None or checked_slot is not None:
+            request._keep(shared=shared, checked_slot=checked_slot)
         return request
 
     @property
@@ -109,11 +112,12 @@ class Candidates(KeywordFields, _Candidates):
     """The resources that the MAC may draw from, as booleans of `Request.shape`.
 
     In a selection for a BSM, `shared` and `shared_bytes` take the place of the policy's. If the BSM then needs another
-    width, the selector is asked again for that.
+    width, the selector is asked again for that. Each resource is drawn from those that are also `preferred`, if any is.
     """
 
     shared: Any = None
     shared_bytes: int = 0
+    preferred: Array | None = None
 
     def __new__(
         cls,
@@ -123,10 +127,13 @@ class Candidates(KeywordFields, _Candidates):
         *,
         shared: Any = None,
         shared_bytes: int = 0,
+        preferred: Array | None = None,
     ) -> Self:
         candidates = tuple.__new__(cls, (allowed, threshold_dbm, preempted))
         if not (shared is None and shared_bytes == 0):
             candidates._keep(shared=shared, shared_bytes=shared_bytes)
+        if preferred is not None:
+            candidates._keep(preferred=preferred)
         return candidates
 
 

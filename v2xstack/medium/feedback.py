@@ -14,6 +14,7 @@ UE, CODE, RANK = range(3)
 NACK, ACK, NOTHING, DEAF = 0, 1, -1, -2
 _ZONES = 64  # along each axis, after which their ids repeat
 _NO_RANK = 99
+_KEY_BITS = 31  # a prime, so that no RRI keeps meeting the same
 Floats5 = tuple[float, float, float, float, float]
 
 
@@ -74,7 +75,8 @@ def hear(links: Any, ues: Array, signals: Array, wishes: Array, limits: Floats5,
 def _allot(ues: Array, signals: Array, wishes: Array, most_sent: int, occasion: int) -> tuple[Array, Array]:
     """Whether each UE sends, and each signal's power (TS 38.213 16.2.3 and 16.2.4.2).
 
-    A UE sends or listens, for its most important packet. At a tie it takes turns, or two peers would always miss.
+    A UE sends or listens, for its most important packet. At a tie, the next bit of its key decides, so that two peers
+    do not miss each other every time.
     """
     sends, power_mw = np.zeros(ues.size, np.bool_), np.zeros(len(signals))
     for signal in range(len(signals)):
@@ -88,7 +90,7 @@ def _allot(ues: Array, signals: Array, wishes: Array, most_sent: int, occasion: 
         wished = _NO_RANK
         for wish in range(len(wishes)):
             wished = min(wished, wishes[wish, RANK]) if wishes[wish, UE] == ue else wished
-        sends[ue] |= rank < wished or (rank == wished and (ues[ue]["key"] + occasion) % 2 == 0)
+        sends[ue] |= rank < wished or (rank == wished and (ues[ue]["key"] >> occasion % _KEY_BITS) & 1 == 1)
     for signal in range(len(signals)):
         power_mw[signal] *= sends[signals[signal, UE]]
     return sends, power_mw

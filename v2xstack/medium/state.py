@@ -67,7 +67,7 @@ CLOCK = _record(
 # Position and velocity are those of the last update. `cost` is a row of Counters.cost_integrals, or -1.
 # The local sums run over whole updates since the node's last decision. `self_gain` is the share of its own power that a
 # full-duplex UE hears, or negative. `wants_measuring` becomes `State.is_measured` at the next update.
-# One that `sleeps` senses only in its `woken_slots`. Those and the other counts of slots are of the present update.
+# One that `sleeps` senses only in its `woken_slots`; those that an update has no room for count in the next.
 UE = _record(
     f8="local_age local_cost local_slots",
     i4="rri_ms decided_slot cost deaf_slots wants_measuring sending_slots woken_slots sleeps",

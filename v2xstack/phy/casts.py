@@ -19,6 +19,7 @@ class Cast(NamedTuple):
     sender: Ue
     epoch: int  # of the sender
     members: tuple[Ue, ...] | None  # in the order of their member ids; None is everyone
+    blocks: dict[int, Any]  # HARQ's, of its packets with copies to come
 
 
 class Casts:
@@ -59,7 +60,7 @@ class Casts:
 
     def follow(self, sender: Ue, sent: Transmission) -> None:
         now, earlier = self._medium.slot, self._by_sender.get(sender.node, ())
-        cast = Cast(sent, sender, sender.epoch, self.members(sent.packet))
+        cast = Cast(sent, sender, sender.epoch, self.members(sent.packet), {})
         self._by_sender[sender.node] = [cast, *(each for each in earlier if each.sent.end_slot >= now)]
         self._context.follows_bsms |= sent.packet.stamp.flow == BSM_FLOW
 

@@ -35,7 +35,6 @@ class Harq:
     def __init__(self, context: Context) -> None:
         self._context, self._medium = context, context.medium
         self._casts, self._psfch = context.part(Casts), context.part(Psfch)
-        self._blocks: dict[tuple[Ue, int], _Block] = {}  # of those with copies to come
         context.observers.append(self._observe)
 
     def _observe(self, grants: Array, outcomes: list[Array]) -> None:
@@ -44,18 +43,20 @@ class Harq:
                 self._answer(self._block_of(cast, int(grants["packet"][index]), mode), outcomes[index])
 
     def _block_of(self, cast: Cast, number: int, mode: str) -> _Block:
-        if (block := self._blocks.pop((cast.sender, number), None)) is None:
+        block: _Block | None = cast.blocks.pop(number, None)
+        if block is None:
             members = cast.members or ()
             # A group with more members than resources can only NACK (TS 38.321 5.22.1.3.1).
             mode = "nack" if len(members) > self._psfch.layout.harq_resources else mode
-            block = _Block(cast, number, mode, set(members) - {cast.sender} if mode == "ack" else set())
+            # A packet for nobody but its sender gets no ACK.
+            block = _Block(cast, number, mode, set(members) - {cast.sender} or {cast.sender})
         block.copies_sent += 1
         if block.copies_sent < len(cast.sent.places):
-            self._blocks[cast.sender, number] = block
+            cast.blocks[number] = block
         return block
 
     def _answer(self, block: _Block, outcomes: Array) -> None:
-        medium, psfch, (sent, sender, _, members) = self._medium, self._psfch, block.cast
+        medium, psfch, (sent, sender, _, members, _) = self._medium, self._psfch, block.cast
         receivers, copy, layout = (
             medium.state.links.receiver[medium.row_of(sender.index)],
             block.copies_sent - 1,
@@ -84,9 +85,8 @@ class Harq:
         return ues[: code.list_nackers(outcomes, receivers, state.motion, cast.sender.index, zone, ues)]
 
     def _take(self, block: _Block, copy: int, slot: int, heard: list[int]) -> None:
-        sent, sender, _, members = block.cast
+        sent, sender, _, members, _ = block.cast
         if block.is_concluded or sent.end_slot < 0:  # or its MAC has cancelled it
-            self._blocks.pop((sender, block.number), None)
             return
         if block.mode == "ack":
             block.unconfirmed -= {member for member, each in zip(members or (), heard, strict=True) if each == ACK}
@@ -109,8 +109,8 @@ class Harq:
 
     def _cancel_rest(self, block: _Block) -> int:
         """A packet counts at its last copy, so one that ends early is counted here."""
-        sent, sender, _, _ = block.cast
-        if self._blocks.pop((sender, block.number), None) is None:
+        sent, sender, *_ = block.cast
+        if block.cast.blocks.pop(block.number, None) is None:
             return 0
         assert block.newest is not None
         sent.skip(self._medium, block.number, block.copies_sent)

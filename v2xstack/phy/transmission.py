@@ -23,7 +23,7 @@ class Transmission:
 
     __slots__ = (
         "count", "end_slot", "mcs", "packet", "per_sci", "period_slots", "places", "points_back", "power_dbm",
-        "process", "reserves_after", "rows", "rri_ms", "shared_bytes", "shared_key", "width",
+        "process", "reserves_after", "rows", "rri_ms", "shared_bytes", "shared_key", "skipped", "width",
     )  # fmt: skip
 
     def __init__(
@@ -41,6 +41,7 @@ class Transmission:
         self.packet, self.places, self.width, self.power_dbm, self.mcs = packet, places, width, power_dbm, mcs
         self.rri_ms, self.shared_bytes, self.per_sci, self.points_back = rri_ms, shared_bytes, per_sci, points_back
         self.count, self.period_slots, self.reserves_after, self.shared_key = 1, 0, False, 0
+        self.skipped = 0  # copies that feedback has made needless
         self.process = 0  # by which receivers tell its copies from those of other packets
         self.rows: list[int] = []  # in the grant table, one for each copy
         self.end_slot = -1
@@ -105,6 +106,7 @@ class Transmission:
         """Send no more copies of one of its packets, from this copy on."""
         for row in self.rows[first_copy:]:
             medium.grants.skip(row)
+        self.skipped += len(self.rows) - first_copy
         if number - self.packet.stamp.number == self.count - 1:
             self.end_slot = self.places[first_copy - 1][0] + (self.count - 1) * self.period_slots
 

@@ -49,8 +49,9 @@ class Channel(Model):
     decorrelate_by: Literal["separation", "travel"] = setting(
         "separation", "That movement: the change in the pair's distance, or how far both have driven"
     )
-    fading: Literal["none", "rayleigh", "nakagami"] = setting("none", "Fast fading, per packet and link")
+    fading: Literal["none", "rayleigh", "nakagami", "lognormal"] = setting("none", "Fast fading, per packet and link")
     nakagami_m: float = setting(3.0, "Shape of the Nakagami fading", minimum=0.5, maximum=100)
+    fading_db: float = setting(3.0, "Standard deviation of the lognormal fading", above=0, maximum=20)
 
     def __new__(cls, *arguments: object, **keywords: object) -> Self:
         # Gives the defaults to a plain subclass whose __init__ does not call ours.
@@ -61,6 +62,8 @@ class Channel(Model):
     def __attrs_post_init__(self) -> None:
         if self.fading != "nakagami":
             warn_if_set(self, ["nakagami_m"], "unless channel.fading is nakagami")
+        if self.fading != "lognormal":
+            warn_if_set(self, ["fading_db"], "unless channel.fading is lognormal")
 
     def path_loss_db(self, links: Links) -> Array:
         """The loss of each link without shadowing."""

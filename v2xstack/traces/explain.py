@@ -140,9 +140,12 @@ def _keeping(kept: Record) -> list[str]:
 
 
 def _narrowing(record: Record) -> list[str]:
-    return [
-        f"At {time(record)} its MAC ruled out {record['removed']} of the selector's {record['candidates']} candidates."
+    deeds = [
+        f"{deed} {record[name]}"
+        for name, deed in (("removed", "ruled out"), ("preferred", "preferred"))
+        if record[name]
     ]
+    return [f"At {time(record)} its MAC {' and '.join(deeds)} of the selector's {record['candidates']} candidates."]
 
 
 def _warning(record: Record) -> list[str]:

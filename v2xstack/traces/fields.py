@@ -64,7 +64,7 @@ _NEEDED: dict[str, dict[str, Check]] = {
     | {"selector": _text, "trigger": _text, "threshold_dbm": _number},
     "resource_kept": {"counter": _count},
     "resource_replaced": _fields(_count, "old_slot slot subchannel") | {"cause": _text},
-    "candidates_narrowed": _fields(_count, "candidates removed"),
+    "candidates_narrowed": _fields(_count, "candidates removed preferred"),
     "conflict_indicated": _fields(_count, "slot subchannel"),
     "feedback": _fields(_count, "packet copy copies slot cancelled")
     | _fields(_text, "mode answer")

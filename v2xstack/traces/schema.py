@@ -13,7 +13,7 @@ FIELDS = {
         "threshold_dbm threshold_steps window_slot window_slots starts stride candidate_mask",
         "resource_kept": "rri_ms counter",
         "resource_replaced": "flow cause old_slot old_subchannel slot subchannel",
-        "candidates_narrowed": "flow candidates removed",
+        "candidates_narrowed": "flow candidates removed preferred",
         "conflict_indicated": "slot subchannel",
         "packet_generated": "flow packet count size_bytes",
         "packet_dropped": "flow packet cause receivers on_reception",

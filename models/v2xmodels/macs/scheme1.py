@@ -13,6 +13,7 @@ from v2xstack import Candidates, Packet, Reception, Request, SemiPersistentMac, 
 _PRIORITY = 1  # of a control element
 _BUDGET_MS = 50  # after which an answer is cancelled
 _MOST_STEPS = 30
+_ABOVE_ALL_DBM = 100.0
 
 
 @attrs.define(slots=False, kw_only=True)
@@ -20,12 +21,13 @@ class ResourceAdvice(SemiPersistentMac):
     """Scheme 1: nodes send each other sets of preferred and non-preferred resources, in packets of the flow mac."""
 
     uses_scis: ClassVar[bool] = True
+    sees_every_packet: ClassVar[bool] = True
     receives_bsms: ClassVar[bool] = False
 
     non_preferred: bool = setting(True, "Broadcast, unasked, the reservations that were decoded")
     preferred: bool = setting(True, "Ask the destination of a unicast for the resources that it prefers")
-    interval_ms: int = setting(1000, "Mean time between a node's broadcast sets; and between its requests", minimum=10)
-    valid_ms: int = setting(1000, "How long a set is used", minimum=1)
+    interval_ms: int = setting(1000, "Mean time between a node's broadcast sets", minimum=10)
+    valid_ms: int = setting(1000, "How long a set is used; a preferred one is asked for twice as often", minimum=1)
     most_resources: int = setting(12, "In a set", minimum=1, maximum=64)
     rsrp_dbm: float = setting(-114.0, "RSRP per resource element above which a reservation is listed", maximum=30)
 
@@ -42,7 +44,7 @@ class ResourceAdvice(SemiPersistentMac):
         super().send(packet)
         peer, now = packet.destination, self.phy.slot
         if self.preferred and self.phy.is_node(peer) and now >= self._asked.get(str(peer), 0):
-            self._asked[str(peer)] = now + self._slots(self.interval_ms)
+            self._asked[str(peer)] = now + self._slots(self.valid_ms) // 2
             rri_ms = self.observe().previous_rri_ms if packet.stamp.flow == "bsm" else None
             self._tell(SetRequest(packet.priority, self.phy.width_of(packet), rri_ms or 100), REQUEST_BYTES, peer)
 
@@ -62,8 +64,7 @@ class ResourceAdvice(SemiPersistentMac):
         candidates = self._without_non_preferred(request, candidates)
         slot, offered = self._offered.get(str(packet.destination), (0, None))
         if offered is not None and self.phy.slot - slot <= self._slots(self.valid_ms):
-            both = candidates.allowed & equal_to(offered, request)
-            return candidates._replace(allowed=both) if both.any() else candidates
+            return candidates._replace(preferred=equal_to(offered, request))
         return candidates
 
     def _without_non_preferred(self, request: Request, candidates: Candidates) -> Candidates:
@@ -71,8 +72,10 @@ class ResourceAdvice(SemiPersistentMac):
         self._forget()
         if not self._avoided or (self.selector.sleeps and not self.selector.uses_scis):  # random selection uses none
             return candidates
-        is_left = ~overlapping(np.concatenate([resources for _, resources in self._avoided]), request)
-        needed, found = needed_count(is_left.size, request.mac.min_free_share), candidates
+        # Partial sensing has only some of the window's slots as candidates.
+        offered = self._ask(request._replace(threshold_dbm=_ABOVE_ALL_DBM)).allowed
+        is_left = offered & ~overlapping(np.concatenate([resources for _, resources in self._avoided]), request)
+        needed, found = needed_count(int(offered.sum()), request.mac.min_free_share), candidates
         for _ in range(_MOST_STEPS if is_left.sum() >= needed else 0):
             if (allowed := found.allowed & is_left).sum() >= needed:
                 return found._replace(allowed=allowed)

@@ -1,6 +1,6 @@
 """Release 17's selectors for a UE that saves power (TS 38.214 8.1.4, TS 38.321 5.22.1.1)."""
 
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import attrs
 import numpy as np
@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 
 from v2xmodels.selectors.nr import SELECTION_DELAY_SLOTS, NrMode2
 from v2xstack import Candidates, MacSettings, PhySettings, Request, SettingError, setting, warn_if_set
+
+
+class _Plan(NamedTuple):
+    slots: range  # the candidates
+    awake_from: int
 
 
 @attrs.define(kw_only=True)
@@ -20,8 +25,7 @@ class PartialSensing(NrMode2):
     contiguous_slots: int = setting(31, "M: it listens from this far before the first of them", minimum=0, maximum=31)
     sensed_periods_ms: tuple[int, ...] | None = setting(None, "It listens a period before each; none: all the pool's")
 
-    _planned: range = attrs.field(init=False, default=range(0))  # the candidate slots
-    _awake_from: int = attrs.field(init=False, default=0)
+    _plans: list[_Plan] = attrs.field(init=False, factory=list)  # of the selections whose slots are still to come
     _monitored: set[int] = attrs.field(init=False, factory=set)
 
     def __attrs_post_init__(self) -> None:
@@ -31,10 +35,9 @@ class PartialSensing(NrMode2):
 
     def candidates(self, request: Request) -> Candidates:
         window = range(request.first_slot, request.first_slot + request.shape[0])
-        # A re-evaluation has what is left of the candidates.
-        if not (slots := range(max(window.start, self._planned.start), min(window.stop, self._planned.stop))):
-            slots = self._plan(request, window)
-        self._listen(request, slots)
+        plan = self._plan(request, window)
+        slots = range(max(window.start, plan.slots.start), min(window.stop, plan.slots.stop))
+        self._listen(request, slots, plan.awake_from)
         rows, phy = slice(slots.start - window.start, slots.stop - window.start), request.sensing.phy
         lead_slots = request.mac.t1_slots or 1
         part = {"first_slot": slots.start, "shape": (len(slots), request.shape[1])}
@@ -49,20 +52,24 @@ class PartialSensing(NrMode2):
         monitored: NDArray[np.void] = scis[np.isin(scis["slot"], list(self._monitored))]
         return monitored
 
-    def _plan(self, request: Request, window: range) -> range:
+    def _plan(self, request: Request, window: range) -> _Plan:
         """Periodic traffic knows when its packet comes, and has listened ahead. Other traffic starts to listen now.
 
         Its candidates then lie after the contiguous part, as far as the delay budget allows, and the choice among
         them is made by re-evaluation.
         """
-        now = request.sensing.now_slot
+        now, checked = request.sensing.now_slot, request.checked_slot
+        self._plans = [plan for plan in self._plans if plan.slots.stop > window.start]
+        # A re-evaluation has what is left of the candidates of its selection.
+        for plan in (plan for plan in self._plans if checked in plan.slots and plan.slots.start < window.stop):
+            return plan
         latest = max(window.start, window.stop - self.candidate_slots)
-        first = window.start if request.rri_ms else min(max(window.start, now + self.contiguous_slots), latest)
-        self._planned = range(first, min(first + self.candidate_slots, window.stop))
-        self._awake_from = 0 if request.rri_ms else now
-        return self._planned
+        is_prepared = request.rri_ms > 0 or checked is not None
+        first = window.start if is_prepared else min(max(window.start, now + self.contiguous_slots), latest)
+        self._plans.insert(0, _Plan(range(first, first + self.candidate_slots), 0 if request.rri_ms else now))
+        return self._plans[0]
 
-    def _listen(self, request: Request, slots: range) -> None:
+    def _listen(self, request: Request, slots: range, awake_from: int) -> None:
         sensing, phy = request.sensing, request.sensing.phy
         processing_slots = self.blind_slots(phy) + SELECTION_DELAY_SLOTS[phy.slots_per_ms]
         end = phy.pool.logical(phy.pool.physical(slots.start) - processing_slots + 1)
@@ -71,7 +78,7 @@ class PartialSensing(NrMode2):
             if period := phy.logical_period(period_ms):
                 wanted.update(slot - max(1, (slot - end) // period + 1) * period for slot in slots)
         oldest = max(sensing.logical_slot(-(request.mac.sensing_window_ms or 100) * phy.slots_per_ms), 0)
-        wanted = {slot for slot in wanted if slot >= max(oldest, self._awake_from)}
+        wanted = {slot for slot in wanted if slot >= max(oldest, awake_from)}
         sensing.count_listening(len(wanted - self._monitored - set(sensing.own_slots().tolist())))
         self._monitored = wanted.union(slot for slot in self._monitored if slot >= oldest)
 

@@ -34,11 +34,13 @@ class Propagation:
         self._mean_gains = self._probe()
 
     def fading_table(self) -> Array:
-        """Equally likely power gains with a mean of 1; empty without fading."""
+        """Equally likely power gains with a mean of 1, or of 0 dB if lognormal; empty without fading."""
         if self._channel.fading == "none":
             return np.zeros(0, np.float32)
-        from scipy.special import gammaincinv
+        from scipy.special import gammaincinv, ndtri
 
+        if self._channel.fading == "lognormal":
+            return np.power(10, self._channel.fading_db * ndtri(draws.LEVELS) / 10).astype(np.float32)
         shape = 1.0 if self._channel.fading == "rayleigh" else self._channel.nakagami_m
         return (gammaincinv(shape, draws.LEVELS) / shape).astype(np.float32)
 

@@ -100,7 +100,7 @@ def count_rri(state: State, ue: int, now: int) -> None:
 @kernel
 def _count_slots(record: Any, totals: Any, span: int) -> None:
     idle = span - record["sending_slots"]
-    sensing = record["woken_slots"] if record["sleeps"] else idle
+    sensing = min(record["woken_slots"], idle) if record["sleeps"] else idle
     totals["slots_sending"], totals["slots_sensing"] = record["sending_slots"], sensing
     totals["slots_asleep"] = idle - sensing
 

@@ -44,10 +44,12 @@ i32 = np.int32
 @kernel
 def place_ues(state: State, now: int, is_counting: bool, ues: Array, motion: Array) -> None:
     clock = state.clock[0]
+    span = now - clock["update_slot"]
     clock["update_slot"], clock["is_counting"] = now, is_counting
     for index, ue in enumerate(ues):
         record = state.ues[ue]
-        record["deaf_slots"] = record["sending_slots"] = record["woken_slots"] = 0
+        record["woken_slots"] = max(record["woken_slots"] - (span - record["sending_slots"]), 0)
+        record["deaf_slots"] = record["sending_slots"] = 0
         state.is_measured[ue] = record["wants_measuring"]
         record["x"], record["y"] = motion[0, index], motion[1, index]
         record["vx"], record["vy"] = motion[2, index], motion[3, index]
