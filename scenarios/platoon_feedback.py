@@ -15,7 +15,7 @@ DENSITIES, TRIALS, DURATION_S = ([20, 60], 2, 1.5) if "--quick" in sys.argv else
 def study(seed, feedback, density_per_km):
     sim = Simulation(seed, warmup_s=1, phy={"psfch_period": 2, "mcs": 8, "combining": "chase"})
     Stack("fixed:100", "nr-mode2").install(sim.add_vehicles(Highway(density_per_km, length_m=1500)))
-    trucks = sim.add_vehicles(FixedPositions(x_m=range(0, 200, 25), y_m=[2], vx_mps=[22]))
+    trucks = sim.add_vehicles(FixedPositions(x_m=range(0, 125, 25), y_m=[2], vx_mps=[22]))
     status = PeriodicBsm(destination=trucks, feedback=feedback)
     Stack("fixed:100", "nr-mode2", status, mac={"transmissions": 4}).install(trucks)
     sim.watch("platoon", senders=trucks)

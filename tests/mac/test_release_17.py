@@ -110,7 +110,7 @@ def test_sets_that_would_leave_too_few_candidates_are_ignored():
 
 
 def test_a_unicast_draws_from_what_its_destination_prefers():
-    """The destination hears a hidden node in every even slot, but for one that a request has drowned."""
+    """The destination hears a hidden node in every even slot. The sender does not."""
     sim, (_, destination, sender, *hidden) = line([0, 250, 500] + [50] * 10, warmup_s=0)
     Stack(app=None).install(sim.nodes[0])
     for index, node in enumerate(hidden, start=1):
@@ -123,8 +123,8 @@ def test_a_unicast_draws_from_what_its_destination_prefers():
     sim.run(2)
     assert {(each["node"], each["size_bytes"]) for each in sent if each["flow"] == "mac"} == {(2, 13), (1, 73)}
     advised_s = {each["time_s"] for each in narrowed if each["flow"] == "bsm" and each["preferred"]}
-    advised = [each["slot"] for each in selected if each["flow"] == "bsm" and each["time_s"] in advised_s]
-    assert (len(advised) > 20, np.mean([slot % 2 for slot in advised]) > 0.8) == (True, True)
+    drawn = {(each["time_s"] in advised_s, each["slot"] % 2) for each in selected if each["flow"] == "bsm"}
+    assert (drawn, len(advised_s) >= 10) == ({(True, 1), (False, 0), (False, 1)}, True)
 
 
 def test_a_preferred_set_costs_no_packet_and_no_copy():

@@ -230,6 +230,20 @@ def test_what_a_sender_believes_and_what_is_true(snr_db, feedback, phy, expected
     )
 
 
+@pytest.mark.parametrize(
+    ("floor_db", "far_m", "answer"), [(-30, 22, "ack"), (-30, 23, "silence"), (None, 89, "ack"), (None, 93, "silence")]
+)
+def test_a_near_members_answer_drowns_a_far_ones(floor_db, far_m, answer):
+    """Against a member at 1 m in free space, 3 dB over a leak of -30 dB is 22.4 m; over -25 - 10 log 52, 90.8 m."""
+    channel = LogDistance(exponent=2, loss_at_1m_db=20, shadowing_db=0)
+    sim, nodes = line([0, 1, far_m], channel=channel, warmup_s=0, phy=PSFCH | {"emission_floor_db": floor_db})
+    silent(nodes)
+    once(sim, nodes[0], destination=nodes)
+    answers = record(sim, "feedback")
+    assert sim.run(0.05).flow("data").received == 2
+    assert [each["answer"] for each in answers] == [answer]
+
+
 def test_a_group_needs_an_ack_from_every_member_over_several_occasions():
     """Each member is sending itself during one copy."""
     sim, nodes = flat(30, 3, phy=PSFCH | {"in_band_emission": False})

@@ -4,11 +4,14 @@ import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
-from tools.validation.reference import THEIR_STYLE, Check, grouped, numbers, pdr_between, read_rows, runs
+from tools.validation.pooled_copies import PooledCopies
+from tools.validation.reference import THEIR_STYLE, Check, Row, grouped, numbers, pdr_between, read_rows, runs
 from v2xstack.figures.charts import COLOURS, Series, Style, chart, save
 
 LIMIT, SEEDS = 0.05, 2
 _PER_LANE, _EDGE_M, _AT_M = 150, 300, 80
+_THEIR_RULE = {"phy.combining": "none", "receiver": PooledCopies}
+_CAUSE = "5G-LENA averages the SINRs of copies"
 
 
 def settings_of(spacing_m: int, transmissions: int) -> dict[str, object]:
@@ -18,30 +21,51 @@ def settings_of(spacing_m: int, transmissions: int) -> dict[str, object]:
     return settings | {"mac.transmissions": transmissions} | ({"phy.combining": "none"} if transmissions == 1 else {})
 
 
+def _curve(rows: list[Row], changes: dict[str, object]) -> list[float]:
+    spacing_m = int(rows[0]["spacing_m"])
+    settings = settings_of(spacing_m, int(rows[0]["transmissions"])) | changes
+    results = [each.watched["inner"] for each in runs("repetitions", settings, SEEDS)]
+    return [pdr_between(results, at_m - spacing_m / 2, at_m + spacing_m / 2) for at_m in numbers(rows, "distance_m")]
+
+
+def _gap(rows: list[Row], ours: list[float]) -> float:
+    return statistics.fmean(abs(own - their) for own, their in zip(ours, numbers(rows, "prr"), strict=True))
+
+
+def _middle(rows: list[Row], curve: list[float]) -> float:
+    return curve[numbers(rows, "distance_m").index(_AT_M)]
+
+
+def _compared(name: str, rows: list[Row], ours: list[float]) -> Check:
+    middles = (f"{_middle(rows, curve):.2f}" for curve in (numbers(rows, "prr"), ours))
+    check = Check(name, next(middles), next(middles), _gap(rows, ours), LIMIT)
+    if not check.is_met and (gap := _gap(rows, _curve(rows, _THEIR_RULE))) <= LIMIT:
+        return check._replace(control=f"{_CAUSE}; with their rule, the gap is {gap:.3f}")
+    return check
+
+
+def _reversal(name: str, two: list[Row], four: list[Row], our_gain: float) -> Check:
+    their_gain = _middle(four, numbers(four, "prr")) - _middle(two, numbers(two, "prr"))
+    check = Check(name, f"{their_gain:+.2f}", f"{our_gain:+.2f}", int(their_gain * our_gain < 0), 0)
+    if check.is_met:
+        return check
+    gain = _middle(four, _curve(four, _THEIR_RULE)) - _middle(two, _curve(two, _THEIR_RULE))
+    return check._replace(control=f"{_CAUSE}; with their rule, ours is {gain:+.2f}") if gain * their_gain > 0 else check
+
+
 def checks(reference: Path, out: Path) -> Iterator[Check]:
     rows = [row for row in read_rows(reference / "repetitions" / "simulation.csv") if row["set"] == "repetitions"]
     panels: dict[str, list[Series]] = {}
     for (density,), at_density in grouped(rows, "density_per_km").items():
-        middles = {}
-        for (copies,), curve in grouped(at_density, "transmissions").items():
-            spacing_m, distances_m, theirs = (
-                int(curve[0]["spacing_m"]),
-                numbers(curve, "distance_m"),
-                numbers(curve, "prr"),
-            )
-            results = [
-                each.watched["inner"] for each in runs("repetitions", settings_of(spacing_m, int(copies)), SEEDS)
-            ]
-            ours = [pdr_between(results, at_m - spacing_m / 2, at_m + spacing_m / 2) for at_m in distances_m]
-            gap = statistics.fmean(abs(own - their) for own, their in zip(ours, theirs, strict=True))
-            middles[copies] = theirs[distances_m.index(_AT_M)], ours[distances_m.index(_AT_M)]
-            yield Check(
-                f"{density} veh/km, {copies} transmission(s)", *(f"{each:.2f}" for each in middles[copies]), gap, LIMIT
-            )
-            colour, lines = COLOURS[[4, 3, 0, 6][int(copies) - 1]], panels.setdefault(f"{density} veh/km", [])
-            lines.append(Series(f"{copies}, ours", distances_m, ours, style=Style(colour)))
-            lines.append(Series(f"{copies}, theirs", distances_m, theirs, style=THEIR_STYLE._replace(colour=colour)))
-        helps = [middles["4"][side] > middles["2"][side] for side in (0, 1)]
-        words = ("yes" if each else "no" for each in helps)
-        yield Check(f"{density} veh/km: at {_AT_M} m, 4 deliver more than 2", *words, helps[1] - helps[0], 0)
+        theirs = {int(copies): curve for (copies,), curve in grouped(at_density, "transmissions").items()}
+        ours, lines = {copies: _curve(curve, {}) for copies, curve in theirs.items()}, []
+        for copies, curve in theirs.items():
+            yield _compared(f"{density} veh/km, {copies} transmission(s)", curve, ours[copies])
+            colour, distances_m = COLOURS[[4, 3, 0, 6][copies - 1]], numbers(curve, "distance_m")
+            lines.append(Series(f"{copies}, ours", distances_m, ours[copies], style=Style(colour)))
+            their_style = THEIR_STYLE._replace(colour=colour)
+            lines.append(Series(f"{copies}, theirs", distances_m, numbers(curve, "prr"), style=their_style))
+        panels[f"{density} veh/km"] = lines
+        gain = _middle(theirs[4], ours[4]) - _middle(theirs[2], ours[2])
+        yield _reversal(f"{density} veh/km: the sign of 4 transmissions less 2", theirs[2], theirs[4], gain)
     save(chart(panels, "distance_m", "pdr", kind="curves"), out / "repetitions.png")

@@ -13,6 +13,7 @@ from v2xstack.core.events import NodeId
 from v2xstack.medium import feedback
 from v2xstack.phy.context import Context
 from v2xstack.phy.ue import ABSENT, Ue
+from v2xstack.radio.emission import distant_leak
 from v2xstack.radio.psfch import SOURCE_IDS, PsfchLayout
 
 code = MachineCode(feedback)
@@ -54,10 +55,8 @@ class Psfch:
         assert phy.psfch is not None
         self.layout: PsfchLayout = phy.psfch
         self._occasions: dict[int, _Occasion] = {}
-        floor_db = phy.emission_floor_db if phy.in_band_emission else None
-        leak = 0 if floor_db is None else from_db(floor_db - phy.emission_relaxation_db[1])
         noise_mw = from_db(phy.subchannel_noise_dbm) / phy.subchannel_prbs
-        self._limits = noise_mw, from_db(phy.psfch_sinr_db), float(leak), float(phy.psfch_most_sent)
+        self._limits = noise_mw, from_db(phy.psfch_sinr_db), distant_leak(phy), float(phy.psfch_most_sent)
 
     def source_id(self, ue: Ue) -> int:
         return int(self._medium.state.ues["key"][ue.index]) % SOURCE_IDS

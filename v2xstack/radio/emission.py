@@ -25,6 +25,17 @@ def power_shares(phy: PhySettings) -> Array:
     return read_only(shares)
 
 
+def distant_leak(phy: PhySettings) -> float:
+    """What a signal of one PRB leaks into a distant PRB, as a share of its power."""
+    level_db = max(_flat_db(phy, 1), -math.inf if phy.emission_floor_db is None else phy.emission_floor_db)
+    return float(phy.in_band_emission * 10 ** ((level_db - phy.emission_relaxation_db[1]) / 10))
+
+
+def _flat_db(phy: PhySettings, prbs: int) -> float:
+    prb_dbm = phy.power_dbm - 10 * math.log10(prbs)
+    return max(-25 - 10 * math.log10(phy.carrier_prbs / prbs), -57 + 10 * math.log10(phy.slots_per_ms) - prb_dbm)
+
+
 def _image_and_carrier_db(phy: PhySettings, power_dbm: float) -> tuple[float, float]:
     """Table 6.4.2.3-1, unless the settings give the figures."""
     image_db = -28 if power_dbm > 10 else -25
@@ -44,9 +55,7 @@ def _leak_per_prb(phy: PhySettings, first_prb: int, prbs: int) -> Array:
     w_db, x_db, y_db, z_db = phy.emission_relaxation_db
 
     evm = _EVM_BY_BITS_PER_SYMBOL[phy.transport_block(1).bits_per_symbol]
-    prb_dbm = phy.power_dbm - 10 * math.log10(prbs)
-    flat_db = max(-25 - 10 * math.log10(phy.carrier_prbs / prbs), -57 + 10 * math.log10(phy.slots_per_ms) - prb_dbm)
-    general_db = np.maximum(flat_db - x_db, 20 * math.log10(evm) - 3 - 5 * (gap - 1) / prbs - w_db)
+    general_db = np.maximum(_flat_db(phy, prbs) - x_db, 20 * math.log10(evm) - 3 - 5 * (gap - 1) / prbs - w_db)
 
     image_db, carrier_db = _image_and_carrier_db(phy, phy.power_dbm)
     image = 10 ** ((image_db - y_db) / 10) * (gap <= 0)[::-1]

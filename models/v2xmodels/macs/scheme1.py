@@ -99,9 +99,11 @@ class ResourceAdvice(SemiPersistentMac):
         first, period = sensing.logical_slot(self.settings.t1_slots or 1), pool.logical_period(asked.rri_ms)
         grid = first, (period, phy.settings.subchannel_count - asked.width + 1), asked.width, 1
         counter, threshold_dbm = self.selector.counter_range(asked.rri_ms)[0], self.settings.threshold_dbm or 0
-        wanted = asked.rri_ms, counter, float(asked.rri_ms), float(threshold_dbm), asked.priority
+        last_slot = pool.physical(first + period - 1)
+        window_ms = (last_slot + 1 - phy.slot) / phy.settings.slots_per_ms  # over which reservations are repeated
+        wanted = asked.rri_ms, counter, window_ms, float(threshold_dbm), asked.priority
         allowed = self._ask(Request(*(sensing, *grid, *wanted, self.settings, self.rng))).allowed.copy()
-        for slot in phy.busy_slots(phy.slot, pool.physical(first + period - 1)):
+        for slot in phy.busy_slots(phy.slot, last_slot):
             allowed[(pool.logical(slot) - first) % period] = False
         rows, starts = np.nonzero(allowed)
         same = np.full((rows.size, 2), (asked.width, period))
