@@ -4,12 +4,15 @@ All have the same pool, so each pays for the PSFCH. A truck sends each packet up
 """
 
 import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
 
 from v2xmodels.apps import PeriodicBsm
 from v2xmodels.mobility import FixedPositions, Highway
 from v2xstack import Simulation, Stack, run_sweep
 
-DENSITIES, TRIALS, DURATION_S = ([20, 60], 2, 1.5) if "--quick" in sys.argv else ([20, 50, 80, 110], 5, 8)
+DENSITIES, TRIALS, DURATION_S = ([20, 60], 2, 1.5) if "--quick" in sys.argv else ([20, 50, 80, 110], 10, 5)
 
 
 def study(seed, feedback, density_per_km):
@@ -32,6 +35,8 @@ for point in sweep.points():
         f"{point['feedback']:13}{point['density_per_km']:4} veh/km  PDR {pdr.text(3)}  "
         f"transmissions per packet {copies.text(2)}  AoI {age.text(0)} ms"
     )
-sweep.plot(
-    ["platoon.pdr", "platoon.transmissions_per_packet"], "out/platoon_feedback.png", labels={"platoon": "Platoon"}
-)
+figure, axes = plt.subplots(1, 2, figsize=(8, 3.4), layout="constrained")
+for metric, ax in zip(("pdr", "transmissions_per_packet"), axes, strict=True):
+    sweep.plot(f"platoon.{metric}", ax=ax, labels={"platoon": "Platoon"})
+Path("out").mkdir(exist_ok=True)
+figure.savefig("out/platoon_feedback.png", dpi=130)
