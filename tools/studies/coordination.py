@@ -9,12 +9,12 @@ SCHEMES = {
     "scheme1": ({"preset": "scheme1"}, PLAIN),
     "scheme2": ({"preset": "scheme2"}, PLAIN | {"phy.psfch_period": 4, "phy.mcs": 8}),
 }
-POLICIES = ("fixed:100", "aoi-rri")
+CASES = (("scheme1", "fixed:100"), ("scheme2", "fixed:100"), ("scheme2", "aoi-rri"))
 
 
 def coordination() -> None:
     """docs/feedback.md: what scheme 1 and scheme 2 do to the age."""
-    cases = {f"{scheme} with {rri}": (pair, rri) for scheme, pair in SCHEMES.items() for rri in POLICIES}
+    cases = {f"{scheme} with {rri}": (SCHEMES[scheme], rri) for scheme, rri in CASES}
     entries = {
         name + suffix: {**settings, "rri": rri}
         for name, (pair, rri) in cases.items()

@@ -36,12 +36,17 @@ def _middle(rows: list[Row], curve: list[float]) -> float:
     return curve[numbers(rows, "distance_m").index(_AT_M)]
 
 
-def _compared(name: str, rows: list[Row], ours: list[float]) -> Check:
-    middles = (f"{_middle(rows, curve):.2f}" for curve in (numbers(rows, "prr"), ours))
-    check = Check(name, next(middles), next(middles), _gap(rows, ours), LIMIT)
-    if not check.is_met and (gap := _gap(rows, _curve(rows, _THEIR_RULE))) <= LIMIT:
-        return check._replace(control=f"{_CAUSE}; with their rule, the gap is {gap:.3f}")
-    return check
+def _compared(name: str, rows: list[Row], ours: list[float]) -> Iterator[Check]:
+    def check(title: str, curve: list[float], limit: float | None) -> Check:
+        theirs = _middle(rows, numbers(rows, "prr"))
+        return Check(title, f"{theirs:.2f}", f"{_middle(rows, curve):.2f}", _gap(rows, curve), limit)
+
+    if (plain := check(name, ours, LIMIT)).is_met:
+        yield plain
+        return
+    control = check("with their rule for copies", _curve(rows, _THEIR_RULE), None)
+    yield plain._replace(control=_CAUSE if control.gap <= LIMIT else "")
+    yield control
 
 
 def _reversal(name: str, two: list[Row], four: list[Row], our_gain: float) -> Check:
@@ -60,7 +65,7 @@ def checks(reference: Path, out: Path) -> Iterator[Check]:
         theirs = {int(copies): curve for (copies,), curve in grouped(at_density, "transmissions").items()}
         ours, lines = {copies: _curve(curve, {}) for copies, curve in theirs.items()}, []
         for copies, curve in theirs.items():
-            yield _compared(f"{density} veh/km, {copies} transmission(s)", curve, ours[copies])
+            yield from _compared(f"{density} veh/km, {copies} transmission(s)", curve, ours[copies])
             colour, distances_m = COLOURS[[4, 3, 0, 6][copies - 1]], numbers(curve, "distance_m")
             lines.append(Series(f"{copies}, ours", distances_m, ours[copies], style=Style(colour)))
             their_style = THEIR_STYLE._replace(colour=colour)
