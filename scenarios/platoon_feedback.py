@@ -38,5 +38,6 @@ for point in sweep.points():
 figure, axes = plt.subplots(1, 2, figsize=(8, 3.4), layout="constrained")
 for metric, ax in zip(("pdr", "transmissions_per_packet"), axes, strict=True):
     sweep.plot(f"platoon.{metric}", ax=ax, labels={"platoon": "Platoon"})
+axes[0].set_ylim(0.95, 1.005)
 Path("out").mkdir(exist_ok=True)
 figure.savefig("out/platoon_feedback.png", dpi=130)

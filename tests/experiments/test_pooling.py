@@ -174,7 +174,8 @@ def test_a_metric_does_not_replace_an_axis_of_its_name():
 def test_a_sweep_of_an_earlier_release_says_what_it_lacks(tmp_path):
     sweep = Sweep.load(shutil.copytree(ROOT / "tests/released/0.1.0/sweep", tmp_path / "old"))
     point = sweep.points()[0]
-    assert sweep.lacks == ["distributions", "age and latency by distance", "packets_heard", "energy_mj"]
+    totals = "packets_heard energy_mj transmissions_per_packet goodput_kbps slots_sending slots_sensing slots_asleep"
+    assert sweep.lacks == ["distributions", "age and latency by distance", *totals.split()]
     assert sweep.estimate("aoi_p99_ms", point) == mean_of([run["aoi_p99_ms"] for run in sweep.results(point)])
     assert len(sweep.by_distance("pdr", point)) == len(sweep.results(point)[0]["pdr_by_distance"])
     assert "an earlier release" in sweep._repr_html_()

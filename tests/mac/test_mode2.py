@@ -408,7 +408,8 @@ def names(kind):
 @pytest.mark.parametrize("selector", names("selector"))
 @pytest.mark.parametrize("rri", names("rri"))
 def test_every_policy_runs_with_every_selector_and_numerology(rri, selector, spacing_khz):
-    base = {"rri": rri + ":hold_s=0" * (rri in ("ch-rri", "aoi-rri")), "selector": selector, "duration_s": 2}
+    parameters = {"ch-rri": ":hold_s=0", "aoi-rri": ":hold_s=0", "robust-rri": ":mcs=19"}
+    base = {"rri": rri + parameters.get(rri, ""), "selector": selector, "duration_s": 2}
     base |= {"phy.spacing_khz": spacing_khz, "phy.bandwidth_mhz": 40, "mobility": "highway:40,300"}
     stressed = {
         "mac.transmissions": 2,

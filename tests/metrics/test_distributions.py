@@ -200,7 +200,8 @@ def test_they_can_be_turned_off_and_change_nothing_else(worked):
 
 def test_a_result_of_an_earlier_release_says_what_it_lacks():
     result = Result.load(ROOT / "tests/released/0.1.0/result")
-    assert result.lacks == ["packets_heard", "energy_mj", "distributions", "aoi_by_distance", "latency_by_distance"]
+    totals = "packets_heard energy_mj transmissions_per_packet goodput_kbps slots_sending slots_sensing slots_asleep"
+    assert result.lacks == [*totals.split(), "distributions", "aoi_by_distance", "latency_by_distance"]
     assert (result.energy_mj, result.group([0]).packets_heard, result.watched, result.recorded) == (None, None, {}, {})
     assert result.pdr90_range_m == range_at_pdr(result.pdr_by_distance)
     assert "lacks packets_heard" in result._repr_html_()

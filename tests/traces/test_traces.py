@@ -10,6 +10,7 @@ import duckdb
 import pandas as pd
 import pytest
 from helpers import ROOT, Holds, Scripted, at_once, line, pin
+from traces.test_trace_feedback import coordinated
 
 from v2xmodels.apps import PeriodicBsm
 from v2xmodels.channels import WinnerB1
@@ -71,10 +72,11 @@ def test_stats_recompute_the_runs_metrics(tmp_path, warmup_s):
 
 
 def test_the_documented_schema_is_the_written_one(tmp_path):
-    sim, fields = busy_simulation(), {}
-    with sim.trace(tmp_path / "t.jsonl", level="links"):
-        sim.run(2)
-    for record in Trace(tmp_path / "t.jsonl"):
+    fields = {}
+    for name, sim, until_s in (("a.jsonl", coordinated(1), 1), ("b.jsonl", busy_simulation(), 2)):
+        with sim.trace(tmp_path / name, level="links"):
+            sim.run(until_s)
+    for record in (*Trace(tmp_path / "a.jsonl"), *Trace(tmp_path / "b.jsonl")):
         fields[record["event"]] = set(record) - {"event", "time_s", "node", "layer"}
         assert not any(isinstance(value, dict | list) for value in record.values())
     rows = re.findall(r"^\| `(\w+)` \| (\w+) \| (\w+) \|(.*)\|$", (ROOT / "docs/traces.md").read_text(), re.MULTILINE)

@@ -311,11 +311,12 @@ def test_the_page_shows_feedback_and_coordination(show):
     for name in ("feedback", "conflict_indicated", "candidates_narrowed"):
         event = list(trace.select([name]))[-1]
         assert DECISIONS[name](event)[0] in screen.go(node=event["node"], t=event["time_s"])["decisions"]
+    ended = {(str(each["node"]), each["slot"]) for each in trace.select(["feedback"]) if each["cancelled"]}
     link, silence = next(
         (link, each)
         for link, found in all_silences(trace).items()
         for each in found
-        if each.losses and each.losses[-1]["copy"] == 0 and length_s(each) > 0.02
+        if length_s(each) > 0.02 and any((link[1], loss["slot"]) in ended for loss in each.losses)
     )
     time_s = on_slot((silence.start_s + silence.end_s) / 2)
     words = screen.go(**address(link, time_s))["why"]

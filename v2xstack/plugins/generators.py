@@ -23,7 +23,7 @@ def own_generator(subject: Subject) -> str | None:
 
 
 def _states(subject: Subject, seed: int) -> set[tuple[str, bytes]]:
-    simulation, states = Simulation(seed), set()
+    simulation, states = Simulation(seed, phy=subject.radio()), set()
     (node,) = simulation.add_vehicles(Convoy("car", 1, 0))
     Stack(**{subject.kind: subject.model}, mac_settings={"stagger_ms": 0}).install(node)
     for time_s in _TIMES_S:

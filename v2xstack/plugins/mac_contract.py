@@ -8,7 +8,7 @@ from v2xstack.app.port import Port
 from v2xstack.core.events import Record
 from v2xstack.mac.mac import Mac
 from v2xstack.node.stack import Stack
-from v2xstack.plugins.scenes import DURATION_S, Convoy
+from v2xstack.plugins.scenes import DURATION_S, Convoy, Subject
 from v2xstack.radio.packet import BSM_FLOW, Packet, Reception
 from v2xstack.simulation.simulation import Simulation
 
@@ -40,7 +40,7 @@ class Accounts:
     """What became of each packet of two flows, on a few vehicles."""
 
     def __init__(self, mac: Mac) -> None:
-        simulation = Simulation(warmup_s=0)
+        simulation = Simulation(warmup_s=0, phy=Subject("mac", mac).radio())
         nodes = simulation.add_vehicles(Convoy("car", 4, 25))
         Stack(mac=mac, app=_Bursts(), flows={_FLOWS[1]: _Bursts()}).install(nodes)
         self._made, self._sent, self._decoded = (collections.Counter[str]() for _ in range(3))

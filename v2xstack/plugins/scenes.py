@@ -8,12 +8,13 @@ import numpy as np
 from v2xstack.app.app import App
 from v2xstack.app.runner import generates
 from v2xstack.core import specs
-from v2xstack.core.errors import PluginError
+from v2xstack.core.errors import PluginError, SettingError
 from v2xstack.core.events import Record
 from v2xstack.node.node import Node
 from v2xstack.node.stack import Stack
 from v2xstack.radio.mobility import Mobility, Positions
 from v2xstack.radio.packet import Packet
+from v2xstack.radio.settings import PhySettings
 from v2xstack.simulation.simulation import Simulation
 
 DURATION_S = 9.0  # well past the 5 s for which the paper's policies hold still
@@ -73,7 +74,7 @@ class Subject(NamedTuple):
 
     def run(self, fleets: Sequence[Mobility]) -> Outcome:
         kind, model = self.kind, self.model
-        simulation = Simulation(**({kind: model} if kind in ("channel", "error_model") else {}))
+        simulation = Simulation(**({kind: model} if kind in ("channel", "error_model") else {}), phy=self.radio())
         is_beside_bsms = isinstance(model, App) and not generates(model)
         parts = {"flows": {_PROMPT_FLOW: model}} if is_beside_bsms else {kind: model} if kind in _OF_THE_STACK else {}
         for fleet in fleets:
@@ -90,6 +91,15 @@ class Subject(NamedTuple):
                 return Outcome(actions, self._prompted(simulation, simulation.nodes[0]))
         is_slow = kind in ("mac", "receiver") and len(simulation.nodes) > _MANY_NODES
         return Outcome(actions, simulation.run(_BRIEF_S if is_slow else DURATION_S).over_time)
+
+    def radio(self) -> PhySettings:
+        """The default, or one with a PSFCH for a MAC or app that refuses that."""
+        try:
+            if self.kind in ("mac", "app"):
+                self.model.check_radio(PhySettings())
+        except SettingError:
+            return PhySettings(psfch_period=4, mcs=8)
+        return PhySettings()
 
     def _prompted(self, simulation: Simulation, source: Node) -> list[Record]:
         source.send(Packet(100, payload=self.payload), _PROMPT_FLOW)
