@@ -17,7 +17,6 @@ from v2xstack.radio.packet import BSM_FLOW, Packet
 class Cast(NamedTuple):
     sent: Transmission
     sender: Ue
-    epoch: int  # of the sender
     members: tuple[Ue, ...] | None  # in the order of their member ids; None is everyone
     blocks: dict[int, Any]  # HARQ's, of its packets with copies to come
 
@@ -37,15 +36,13 @@ class Casts:
             return None
         if destination not in self._members:
             radios, groups = self._context.radios, self._context.groups
-            is_named = not isinstance(destination, tuple) and str(destination) not in radios
-            ids = (
-                groups.get(str(destination))
-                if is_named
-                else destination
-                if isinstance(destination, tuple)
-                else [destination]
-            )
-            if ids is None:
+            if isinstance(destination, tuple):
+                ids = list(destination)
+            elif str(destination) in radios:
+                ids = [destination]
+            elif str(destination) in groups:
+                ids = groups[str(destination)]
+            else:
                 raise unknown_name("destination", str(destination), groups)
             for unknown in (each for each in ids if str(each) not in radios):
                 raise unknown_name("node in a destination:", str(unknown), ())
@@ -60,7 +57,7 @@ class Casts:
 
     def follow(self, sender: Ue, sent: Transmission) -> None:
         now, earlier = self._medium.slot, self._by_sender.get(sender.node, ())
-        cast = Cast(sent, sender, sender.epoch, self.members(sent.packet), {})
+        cast = Cast(sent, sender, self.members(sent.packet), {})
         self._by_sender[sender.node] = [cast, *(each for each in earlier if each.sent.end_slot >= now)]
         self._context.follows_bsms |= sent.packet.stamp.flow == BSM_FLOW
 

@@ -27,7 +27,6 @@ class _Claim(NamedTuple):
     """The next resource that one SCI has reserved, and those who decoded that."""
 
     sender: Ue
-    slot: int  # logical
     subchannel: int
     width: int
     standing: tuple[int, int, int]  # priority, slot of the SCI and key: the higher gives way
@@ -42,7 +41,7 @@ class Conflicts:
     def __init__(self, context: Context) -> None:
         self._context, self._medium, self._psfch = context, context.medium, context.part(Psfch)
         self._members: dict[Ue, _Member] = {}
-        self._claims: dict[int, dict[int, dict[Ue, _Claim]]] = {}  # by occasion, slot and sender
+        self._claims: dict[int, dict[int, dict[Ue, _Claim]]] = {}  # by occasion, logical slot and sender
         self._thresholds: Array | None = None
         self._stamp = context.node_of_ue, 0  # the UEs, and the number of changes to nodes, for which those hold
         context.observers.append(self._observe)
@@ -70,7 +69,6 @@ class Conflicts:
                 self._psfch.prepare(occasion, self._indicate)
             self._claims.setdefault(occasion, {}).setdefault(slot, {})[sender] = _Claim(
                 sender,
-                slot,
                 next_subchannel if gap > 0 else subchannel,
                 width,
                 (priority, now, int(medium.state.ues["key"][ue])),

@@ -56,7 +56,7 @@ class Harq:
         return block
 
     def _answer(self, block: _Block, outcomes: Array) -> None:
-        medium, psfch, (sent, sender, _, members, _) = self._medium, self._psfch, block.cast
+        medium, psfch, (sent, sender, members, _) = self._medium, self._psfch, block.cast
         receivers, copy, layout = (
             medium.state.links.receiver[medium.row_of(sender.index)],
             block.copies_sent - 1,
@@ -85,7 +85,7 @@ class Harq:
         return ues[: code.list_nackers(outcomes, receivers, state.motion, cast.sender.index, zone, ues)]
 
     def _take(self, block: _Block, copy: int, slot: int, heard: list[int]) -> None:
-        sent, sender, _, members, _ = block.cast
+        sent, sender, members, _ = block.cast
         if block.is_concluded or sent.end_slot < 0:  # or its MAC has cancelled it
             return
         if block.mode == "ack":

@@ -49,10 +49,10 @@ class PeriodicBsm(BsmSource):
         self._packet().check(phy)
 
     def _packet(self) -> Packet:
-        if self.destination is None and self.feedback == "auto" and self.range_m is None:
-            return self.packet(self.size_bytes, self.delay_budget_ms)
-        cast = {"destination": self.destination, "range_m": self.range_m}
         plain = self.packet(self.size_bytes, self.delay_budget_ms)
+        if self.destination is None and self.feedback == "auto" and self.range_m is None:
+            return plain
+        cast = {"destination": self.destination, "range_m": self.range_m}
         return _packet(*plain, **cast, feedback=None if self.feedback == "auto" else self.feedback)
 
     def interval_ms(self, obs: Observation) -> float:
