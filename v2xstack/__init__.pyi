@@ -21,6 +21,7 @@ from .medium.settings import AgeCost, MediumSettings, MetricSettings
 from .metrics.distribution import Distribution
 from .metrics.result import Metrics, Result
 from .node.node import Node
+from .node.nodes import Nodes
 from .node.stack import Stack
 from .phy.neighbours import Neighbour, Neighbours
 from .phy.phy import Phy
@@ -30,10 +31,11 @@ from .phy.transmission import Transmission
 from .plugins.contract import check_plugin
 from .radio.channel import Channel, Links
 from .radio.error_model import ErrorModel
-from .radio.mobility import Mobility, Positions, Shape
+from .radio.mobility import Heights, Mobility, Positions, Shape
 from .radio.packet import Outcome, Packet, Reception
 from .radio.rri import check_rri
 from .radio.settings import PhySettings, TransportBlock
+from .radio.vehicle import Vehicle
 from .reports.report import write_report
 from .reproduction.paper import reproduce
 from .simulation.scenario import Scenario
@@ -53,6 +55,7 @@ __all__ = [
     "Distribution",
     "ErrorModel",
     "Estimate",
+    "Heights",
     "InputFileError",
     "League",
     "Links",
@@ -65,6 +68,7 @@ __all__ = [
     "Neighbour",
     "Neighbours",
     "Node",
+    "Nodes",
     "Observation",
     "Outcome",
     "Packet",
@@ -98,6 +102,7 @@ __all__ = [
     "TransportBlock",
     "V2xError",
     "V2xWarning",
+    "Vehicle",
     "check_plugin",
     "check_rri",
     "compiled",

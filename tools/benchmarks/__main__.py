@@ -1,4 +1,4 @@
-from tools.benchmarks import layers, measuring, scale, speed, traces, viewer
+from tools.benchmarks import cities, layers, measuring, scale, speed, traces, viewer
 from tools.sections import run_sections
 
 SPEED = (
@@ -12,4 +12,4 @@ SPEED = (
     speed.workers,
 )
 SCALE = (scale.scale, scale.grid, scale.turnover, scale.cutoff, scale.duration, scale.fcd)
-run_sections("tools/bench", (*SPEED, *SCALE, viewer.viewer))
+run_sections("tools/bench", (*SPEED, *SCALE, cities.cities, viewer.viewer))

@@ -18,6 +18,7 @@ from v2xstack.cli.display import print_table
 
 _ROUNDS = 3  # of which the median counts
 _TEN_SECONDS: dict[str, Any] = {"duration_s": 10, "warmup_s": 5}  # of the scenes that are compared
+_LONG_ROAD = _TEN_SECONDS | {"mobility.length_m": 83_334}
 _WARM_UP = {"duration_s": 0.3, "mobility.density_per_km": 5}
 
 
@@ -55,11 +56,6 @@ def _print_runs(title: str, cases: dict[str, dict[str, Any]]) -> None:
     print_table(title, ["Case", "CPU s", "x first", "x real time", "Peak MB", "Added memory, x first"], rows)
 
 
-def _print_run(title: str, scenario: Scenario) -> None:
-    time_s, _, peak_mb = _measured(scenario.run)
-    print(f"{title}: {time_s / scenario.duration_s:.1f} x real time, peak memory {peak_mb:.0f} MB")
-
-
 def scale() -> None:
     """Longer roads at equal density, and 10,000 vehicles."""
     cases = {
@@ -71,23 +67,32 @@ def scale() -> None:
 
 def grid() -> None:
     """As many vehicles in two dimensions."""
-    city = _TEN_SECONDS | {"mobility": "urban-grid:blocks_x=15,blocks_y=15,density_per_km=61"}
-    _print_run("fixed:100 on 15 x 15 blocks, 9,999 vehicles", Scenario(city))
+    city = {"mobility": "urban-grid:blocks_x=15,blocks_y=15,density_per_km=61"}
+    _print_runs(
+        "10,000 vehicles, fixed:100 for 10 s", {"83 km of highway": _LONG_ROAD, "15 x 15 blocks": _TEN_SECONDS | city}
+    )
 
 
 class _Turnover(Highway):
-    """At every update, one vehicle leaves and the one that was away returns."""
+    """At every update, three vehicles leave and three new ones join, all at random places. A trip lasts 5.6 minutes."""
+
+    def place(self, rng: np.random.Generator) -> int:
+        count = super().place(rng)
+        self._queue = rng.permutation(count)
+        return count
 
     def move(self, time_s: float) -> Positions:
         x_m, y_m, vx_mps = (np.asarray(column) for column in super().move(time_s)[:3])
-        present = np.delete(np.arange(x_m.size), round(10 * time_s))
+        present = np.sort(self._queue[round(30 * time_s) :][:10_000])
         return Positions(x_m[present], y_m[present], vx_mps[present], present=present)
 
 
 def turnover() -> None:
-    """As with a busy mobility file, the links are rebuilt at every update."""
-    road = _TEN_SECONDS | {"mobility": _Turnover(length_m=83_334)}
-    _print_run("fixed:100 on 83 km, 10,000 vehicles that come and go", Scenario(road))
+    """A fleet that comes and goes, against a closed one."""
+    road = _TEN_SECONDS | {"mobility": _Turnover(length_m=83_334, density_per_km=123.6)}
+    _print_runs(
+        "10,000 vehicles on 83 km, fixed:100 for 10 s", {"closed": _LONG_ROAD, "30 join and leave a second": road}
+    )
 
 
 def cutoff() -> None:

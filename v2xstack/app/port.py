@@ -13,6 +13,7 @@ from v2xstack.mac.mac import Mac
 from v2xstack.mac.observation import Observation
 from v2xstack.mac.semi_persistent import SemiPersistentMac
 from v2xstack.radio.packet import BSM_FLOW, Packet, check_packet
+from v2xstack.radio.vehicle import Vehicle
 
 _LONGEST_DELAY_MS = 1e12
 
@@ -35,12 +36,14 @@ class Timer:
 
 
 class Port:
-    """An app's way to send, set timers and observe. It serves until the node leaves, or the app is replaced."""
+    """An app's way to send, set timers, observe and drive. It serves until the node leaves, or the app is replaced."""
 
-    __slots__ = ("_app", "_is_ready", "_mac", "_phy", "_purpose", "flow", "is_open")
+    __slots__ = ("_app", "_is_ready", "_mac", "_phy", "_purpose", "_vehicle", "flow", "is_open")
 
-    def __init__(self, flow: str, app: specs.Model, mac: Mac, is_ready: Callable[[], bool]) -> None:
-        self.flow, self._mac, self.is_open = flow, mac, True
+    def __init__(
+        self, flow: str, app: specs.Model, mac: Mac, is_ready: Callable[[], bool], vehicle: Callable[[], Vehicle]
+    ) -> None:
+        self.flow, self._mac, self._vehicle, self.is_open = flow, mac, vehicle, True
         self._app, self._phy, self._is_ready, self._purpose = app, mac.phy, is_ready, purpose_of(flow)
 
     @property
@@ -56,6 +59,11 @@ class Port:
     def rng(self) -> np.random.Generator:
         """The app's own generator. Draw from no other, or runs will not repeat."""
         return self._phy.stream(self._purpose)
+
+    @property
+    def vehicle(self) -> Vehicle:
+        """The controls of the node's own vehicle."""
+        return self._vehicle()
 
     def observe(self) -> Observation:
         """What the node knows now."""

@@ -13,6 +13,7 @@ from v2xstack.core.scheduler import Scheduler
 from v2xstack.mac.mac import Mac
 from v2xstack.mac.observation import Observation
 from v2xstack.radio.packet import BSM_FLOW, Packet, Reception, check_packet
+from v2xstack.radio.vehicle import Vehicle
 
 
 class AppRunner:
@@ -45,14 +46,14 @@ class AppRunner:
         self.app = app
         self._is_steady = functools.partial(_is_steady, app) if self._flow == BSM_FLOW else None
 
-    def start(self, wait_slots: int, is_ready: Callable[[], bool]) -> None:
+    def start(self, wait_slots: int, is_ready: Callable[[], bool], vehicle: Callable[[], Vehicle]) -> None:
         app = self.app
         if not generates(app):
             self._wake_us = None
         elif self._wake_us is None:
             self._wake_after(max(wait_slots, self._booked_slots()))
         if takes_port(type(app)) and self._port is None:
-            self._port = Port(self._flow, app, self.mac, is_ready)
+            self._port = Port(self._flow, app, self.mac, is_ready, vehicle)
             self._call(functools.partial(type(app).start, app), self._port)
 
     def use(self, mac: Mac) -> None:

@@ -20,7 +20,8 @@ Preset = Annotated[str | None, typer.Option(metavar="NAME", help="Settings to st
 Selector = Annotated[str | None, typer.Option(metavar="SPEC", help="The resource selector.")]
 Mac = Annotated[str | None, typer.Option(metavar="SPEC", help="The MAC; semi-persistent by default.")]
 Receiver = Annotated[str | None, typer.Option(metavar="SPEC", help="The receiver; half-duplex by default.")]
-MobilityFile = Annotated[Path | None, typer.Option(metavar="FILE", help="SUMO FCD, ns-2 movement or CSV.")]
+MobilityFile = Annotated[Path | None, typer.Option(metavar="FILE", help="A .sumocfg, SUMO FCD, ns-2 movement or CSV.")]
+Buildings = Annotated[Path | None, typer.Option(metavar="FILE", help="SUMO polygons or GeoJSON, for --mobility.")]
 Duration = Annotated[float | None, typer.Option(metavar="S", help="Simulated seconds.")]
 Warmup = Annotated[float | None, typer.Option(metavar="S", help="Statistics start here.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The seed; in a sweep, that of the first trial.")]
@@ -57,13 +58,14 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
 def scenario_from(file: Path | None, preset: str | None, sets: dict[str, str], flags: dict[str, Any]) -> "Scenario":
     """`flags` are the options that stand for one setting each, by key; None where not given."""
     from v2xstack.core.registry import KINDS, announcing
+    from v2xstack.core.specs import mobility_of_file
     from v2xstack.simulation.scenario import Scenario
 
     settings: dict[str, Any] = {key: value for key, value in flags.items() if value is not None}
     if "mobility.path" in settings:
         if DENSITY_KEY in settings:
             raise SettingError("--density cannot be given with --mobility: the file sets the vehicles")
-        settings["mobility"] = "file"
+        settings["mobility"] = mobility_of_file(str(settings["mobility.path"]))
     for key, value in sets.items():
         if key.removesuffix(".model") in settings or (key == "preset" and preset):
             raise SettingError(f"{key} is given twice: by --set and by its own option")
@@ -80,7 +82,7 @@ def scenario_from(file: Path | None, preset: str | None, sets: dict[str, str], f
     if file and file.name == "scenario.toml":
         _note_former_readings(file.parent)
     resolved = scenario.to_dict()
-    if resolved["mobility"]["model"] == "file":
+    if resolved["mobility"]["model"] == "file" and not resolved["mobility"]["buildings"]:
         print(f"note: {no_buildings(resolved['channel']['model'])}", file=sys.stderr)
     return scenario
 
@@ -101,4 +103,6 @@ def _announce(file_name: str) -> None:
 
 
 def no_buildings(channel: str) -> str:
-    return f"a mobility file has no buildings, so every link gets {channel} as if along one open street"
+    return (
+        f"a mobility file has no buildings, so every link gets {channel} as if along one open street; see --buildings"
+    )

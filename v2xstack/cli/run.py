@@ -40,6 +40,8 @@ def run(
     force: Annotated[bool, typer.Option("--force", help="Also replace files that v2xstack did not write.")] = False,
     mac: options.Mac = None,
     receiver: options.Receiver = None,
+    buildings: options.Buildings = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the result: .png, .pdf or .svg.")] = None,
 ) -> None:
     """Run one simulation and print its metrics."""
     from v2xstack.metrics.folder import ResultFolder
@@ -47,7 +49,7 @@ def run(
 
     flags: dict[str, object] = {"rri": rri, "selector": selector, options.DENSITY_KEY: density}
     flags |= {"duration_s": duration, "warmup_s": warmup, "seed": seed, "mobility.path": mobility}
-    flags |= {"mac": mac, "receiver": receiver}
+    flags |= {"mac": mac, "receiver": receiver, "mobility.buildings": buildings}
     given = {"level": trace_level, "nodes": trace_node or None, "events": trace_event or None}
     filters = {
         name: value for name, value in (given | {"from_s": trace_start, "to_s": trace_end}).items() if value is not None
@@ -56,6 +58,8 @@ def run(
         raise SettingError("the --trace-... options need --trace FILE")
     if out and trace:
         _check_apart(trace, out)
+    if plot:
+        _check_figure(plot, force)
     folder = ResultFolder(out, overwrite=overwrite, force=force) if out else None
     # What a plugin prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):
@@ -69,6 +73,8 @@ def run(
         if folder:
             folder.store(result.to_dict(complete=True))
             folder.store_scenario(scenario.save)
+        if plot:
+            result.plot(plot, force=force)
     finally:
         print_notes(result.notes)
         if as_json:
@@ -79,6 +85,15 @@ def run(
             print(
                 f"note: {note}." if as_json else f"\n{note[0].upper()}{note[1:]}.", file=sys.stderr if as_json else None
             )
+
+
+def _check_figure(path: Path, force: bool) -> None:
+    """Before the run, which may be long."""
+    from v2xstack.figures.canvas import format_of
+    from v2xstack.figures.seal import check_replaceable
+
+    format_of(path)
+    check_replaceable(path, force)
 
 
 def _check_apart(trace: Path, out: Path) -> None:

@@ -51,6 +51,7 @@ def sweep(
     force: Force = False,
     mac: options.Mac = None,
     receiver: options.Receiver = None,
+    buildings: options.Buildings = None,
 ) -> None:
     """Run every combination of some settings, with the same seeds for each."""
     from v2xstack.core.paths import split_at
@@ -63,7 +64,7 @@ def sweep(
         key: values for key, values in (("rri", rri), (options.DENSITY_KEY, density)) if values
     }
     flags = {"selector": selector, "duration_s": duration, "warmup_s": warmup, "seed": seed, "mobility.path": mobility}
-    flags |= {"mac": mac, "receiver": receiver}
+    flags |= {"mac": mac, "receiver": receiver, "mobility.buildings": buildings}
     fixed = options.assignments("--set", sets)
     for key, values in options.assignments("--vary", vary).items():
         if key in axes or (flags | {"preset": preset}).get(key) is not None:

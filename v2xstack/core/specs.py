@@ -64,7 +64,7 @@ class Spec:
         if isinstance(given, os.PathLike):
             given = os.fspath(given)
             if kind == "mobility" and ".py:" not in given:
-                return cls(kind, "file", {"path": given})
+                return cls(kind, mobility_of_file(given), {"path": given})
         if not isinstance(given, str):
             return cls(kind, given)
         text = given.strip()
@@ -75,7 +75,7 @@ class Spec:
         if name.endswith(".py"):
             raise SettingError(f"{kind} = {given!r}: name the class too, as in {name}:MyModel")
         if kind == "mobility" and re.search(r"[.\\/]", name) and ".py:" not in match.string:
-            return cls(kind, "file", {"path": given})
+            return cls(kind, mobility_of_file(given), {"path": given})
         spec, values = cls(kind, name), {}
         for position, argument in enumerate(split_items(arguments)):
             key, equals, _ = masked(argument).partition("=")
@@ -152,6 +152,11 @@ class Spec:
             if parameter.default is REQUIRED and key not in arguments:
                 raise SettingError(f"parameter {key!r} has no default and must be given")
         return arguments
+
+
+def mobility_of_file(path: str) -> str:
+    """The name of the model that takes a file of this name."""
+    return "sumo" if path.strip().lower().endswith((".sumocfg", ".sumo.cfg")) else "file"
 
 
 def build(base: type[AnyModel], given: Any) -> AnyModel:

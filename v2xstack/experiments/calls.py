@@ -16,6 +16,7 @@ from v2xstack.core.errors import SettingError, unknown_name, warn
 from v2xstack.experiments.labels import label, name_of
 from v2xstack.metrics.measures import Row
 from v2xstack.metrics.result import Result
+from v2xstack.simulation.simulation import closing_simulations
 
 Study = Callable[..., Result | Mapping[str, Any]]
 _COLUMNS = ("trials", "failed", "unsettled", "seeds", "error", "traceback", "trace", "settings")  # a sweep's own
@@ -38,7 +39,8 @@ class Call(NamedTuple):
 
     def run(self) -> Result | Row:
         """It gets copies, as on a worker, so that no run sees what another did to a list or a model."""
-        returned = self.function(seed=self.seed, **copy.deepcopy(self.arguments))
+        with closing_simulations():
+            returned = self.function(seed=self.seed, **copy.deepcopy(self.arguments))
         if isinstance(returned, Result):
             self._check_echoes(returned.scalars() | getattr(returned, "recorded", {}))
             return returned

@@ -14,6 +14,7 @@ from v2xstack.core.digests import FRAMEWORK, digest, file_digest
 from v2xstack.core.errors import V2xError
 from v2xstack.experiments.data_files import path_digest
 from v2xstack.experiments.walker import TextFinder, Walker, locations
+from v2xstack.radio.mobility import Mobility
 from v2xstack.simulation.scenario import Scenario, added_to, models_of
 
 
@@ -33,6 +34,7 @@ def fingerprint(scenario: Scenario) -> Fingerprint:
     added = added_to(scenario)
     sources: dict[str, Any] = {"the code of the scenario's class": type(scenario), "the state of the scenario": added}
     for model in models_of(scenario):
+        files |= _inputs_of(model)
         if type(model).__module__.partition(".")[0] in FRAMEWORK:
             walker = Walker()
             walker.digest_of([getattr(model, "path", None), specs.parameter_values(model)])
@@ -54,6 +56,7 @@ def fingerprint_of_any(title: str, value: Any, plugins: Iterable[Any] = ()) -> F
     if isinstance(value, specs.Model):
         sources[f"the code of {specs.name_of(value)}"] = type(value)
     files = Fingerprint({"v2xstack itself": framework_digest(), **_path_digests(filter(os.path.isfile, texts))}, [])
+    files.digests.update(_named_inputs(value, texts))
     return joined([files, *map(fingerprint, _named_scenarios(texts)), _walked(sources, plugins)])
 
 
@@ -82,6 +85,21 @@ def _walked(sources: Mapping[str, Any], plugins: Iterable[Any] = ()) -> Fingerpr
         files |= _path_digests(walker.names) | walker.packages
         modules |= walker.modules
     return Fingerprint(files | digests, list(modules.values()))
+
+
+def _inputs_of(model: Any) -> dict[str, str]:
+    is_reader = isinstance(model, Mobility) and specs.overrides(model, Mobility, "input_files")
+    return _path_digests(model.input_files()) if is_reader else {}
+
+
+def _named_inputs(value: Any, texts: set[str]) -> dict[str, str]:
+    """What the mobility reads that a value is, or that one of its texts names."""
+    files = _inputs_of(value)
+    for text in sorted(texts):
+        if specs.mobility_of_file(text) != "file" and os.path.isfile(text):
+            with contextlib.suppress(V2xError), warnings.catch_warnings(action="ignore"):
+                files |= _inputs_of(specs.build(Mobility, text))
+    return files
 
 
 def _path_digests(names: Iterable[str]) -> dict[str, str]:

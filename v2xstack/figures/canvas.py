@@ -116,13 +116,17 @@ def present(figure: Figure, path: PathLike | None, *, force: bool = False, ax: A
     return figure if ax is None else ax
 
 
+def format_of(path: PathLike) -> str:
+    if (kind := Path(path).suffix.lstrip(".").lower()) not in _METADATA:
+        raise SettingError(f"{path}: a figure's name must end in .png, .pdf or .svg")
+    return kind
+
+
 def save(figure: Figure, path: PathLike | None) -> Figure:
     """Write the figure if there is a path, and return it."""
     if path is None:
         return figure
-    kind = Path(path).suffix.lstrip(".").lower()
-    if kind not in _METADATA:
-        raise SettingError(f"{path}: a figure's name must end in .png, .pdf or .svg")
+    kind = format_of(path)
     content = io.BytesIO()
     with matplotlib.rc_context(_FILE_SETTINGS):
         figure.savefig(content, format=kind, dpi=_FILE_DPI, metadata=dict(_METADATA[kind]))

@@ -1,5 +1,6 @@
 """The one class in front of the compiled code."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from v2xstack.medium.air.formats import Format, Formats
 from v2xstack.medium.air.grants import Grant, GrantTable
 from v2xstack.medium.engine import Flow, code
 from v2xstack.medium.links.propagation import Propagation
+from v2xstack.medium.links.sight import Sight
 from v2xstack.medium.network import Network
 from v2xstack.medium.readings import Readings
 from v2xstack.medium.receivers.shared import SharedValues
@@ -46,7 +48,8 @@ _USUAL_WAIT_MS = 3000  # tables by age have room for this wait of a BSM, and gro
 class Medium(Readings):
     """Runs slots between scheduler events.
 
-    An update is `close_update`, then `sample_waiting_packets`, any `join` and `leave`, and then `open_update`.
+    An update is `close_update`, then `sample_waiting_packets`, any `leave`, `network.reserve` and `join`, and then
+    `open_update`.
     """
 
     def __init__(
@@ -235,6 +238,14 @@ class Medium(Readings):
         """`streets` is (one of these UEs, direction)."""
         self._propagation.streets = np.full((2, self.state.ues.size), -1, np.int32)
         self._propagation.streets[:, ues] = streets.T
+
+    def set_heights(self, ues: Array, heights_m: Array) -> None:
+        """`heights_m` is (antenna and body, one of these UEs), with NaN for what is not known."""
+        self._propagation.heights_m = np.full((2, self.state.ues.size), np.nan, np.float32)
+        self._propagation.heights_m[:, ues] = heights_m
+
+    def set_buildings(self, outlines: Sequence[Array]) -> None:
+        self._propagation.sight = Sight(outlines)
 
     def keep_history(self, power_slots: int, sci_slots: int) -> None:
         """Keep at least this many slots of sensed power, and of decoded SCIs."""

@@ -27,10 +27,10 @@ _DISTANCE_COLUMNS = {name: column for column, name in enumerate(OUTCOMES)} | {
 
 
 class Watch(NamedTuple):
-    """The pairs from some nodes to some nodes, each by its place among all. None is everyone."""
+    """The pairs from some nodes to some nodes, each by its place among all. None is everyone, and a list may grow."""
 
-    senders: Array | None = None
-    receivers: Array | None = None
+    senders: list[int] | None = None
+    receivers: list[int] | None = None
 
 
 class Sums(NamedTuple):
@@ -71,18 +71,29 @@ class _Account:
 
     def __init__(self, watch: Watch, nodes: int, updates: int, most_rows: int | None) -> None:
         self.watch, self.marks, self.timeline = watch, Marks(), Timeline(len(FIELDS), most_rows)
-        self.nodes: Array = np.zeros((nodes, len(FIELDS)))
+        self._room: Array = np.zeros((nodes, len(FIELDS)))
+        self.nodes = self._room
         self.earlier: Array = np.zeros(len(FIELDS))  # what else belongs to the present update of the timeline
-        self.members: Array = np.zeros((2, 0), bool)
-        self.add_nodes(0)
+        self._members: Array = np.zeros((2, 0), bool)
+        self._members_known = [0, 0]
         for _ in range(updates):
             self.timeline.add(np.zeros(len(FIELDS)))
 
     def add_nodes(self, count: int) -> None:
-        self.nodes = grown(self.nodes, len(self.nodes) + count)
-        self.members = np.zeros((2, len(self.nodes)), bool)
+        size = len(self.nodes) + count
+        if size > len(self._room):
+            self._room = grown(self._room, max(size, len(self._room) * 5 // 4))
+        self.nodes = self._room[:size]
+
+    @property
+    def members(self) -> Array:
+        """(SENDS or RECEIVES, node)."""
+        if self._members.shape[1] < len(self.nodes):
+            self._members = grown(self._members, len(self.nodes), axis=1)
         for side, chosen in ((SENDS, self.watch.senders), (RECEIVES, self.watch.receivers)):
-            self.members[side, slice(None) if chosen is None else chosen] = True
+            self._members[side, slice(None) if chosen is None else chosen[self._members_known[side] :]] = True
+            self._members_known[side] = len(chosen or ())
+        return self._members
 
 
 class RunningSums:

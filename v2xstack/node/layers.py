@@ -17,17 +17,27 @@ from v2xstack.phy.context import Context
 from v2xstack.phy.phy import Phy
 from v2xstack.phy.ue import Ue
 from v2xstack.radio.packet import BSM_FLOW, Outcome, Reception
+from v2xstack.radio.vehicle import Vehicle
 
 
 class Layers:
     __slots__ = (
-        "_context", "_is_started", "_pace", "_phy", "_replace_part", "_template", "_ue", "apps", "mac", "visits",
+        "_context", "_is_started", "_pace", "_phy", "_replace_part", "_template", "_ue", "_vehicle", "apps", "mac",
+        "visits",
     )  # fmt: skip
 
     mac: Mac
 
-    def __init__(self, context: Context, ue: Ue, phy: Phy, replace_part: Callable[[str, Any], None]) -> None:
+    def __init__(
+        self,
+        context: Context,
+        ue: Ue,
+        phy: Phy,
+        replace_part: Callable[[str, Any], None],
+        vehicle: Callable[[], Vehicle],
+    ) -> None:
         self._context, self._ue, self._phy, self._replace_part = context, ue, phy, replace_part
+        self._vehicle = vehicle
         self.apps: dict[str, AppRunner] = {}
         self.visits, self._is_started = 0, False
         self._template: Mac | None = None
@@ -87,7 +97,7 @@ class Layers:
         for flow, runner in list(self.apps.items()):
             purpose = f"start {self.visits}" if flow == BSM_FLOW else f"start {flow} {self.visits}"
             stagger = stream_key(context.seed, purpose, self._ue.node) * mac.settings.stagger_ms * slots_per_ms >> 32
-            runner.start(mac.settings.listen_ms * slots_per_ms + stagger, self.is_ready)
+            runner.start(mac.settings.listen_ms * slots_per_ms + stagger, self.is_ready, self._vehicle)
 
     def is_ready(self) -> bool:
         """Whether the MAC can take a packet: it has started, and the medium is not between two updates."""

@@ -22,6 +22,7 @@ from v2xstack.phy.phy import Phy
 from v2xstack.phy.ue import ABSENT, Ue
 from v2xstack.radio.packet import BSM_FLOW, Packet, check_packet
 from v2xstack.radio.settings import PhySettings
+from v2xstack.radio.vehicle import Vehicle
 
 
 class Road(Protocol):
@@ -32,6 +33,8 @@ class Road(Protocol):
     def is_on(self, serial: int) -> bool: ...
 
     def position_m(self, serial: int) -> tuple[float, float] | None: ...
+
+    def vehicle(self, serial: int) -> Vehicle: ...
 
 
 class Node:
@@ -105,6 +108,11 @@ class Node:
         """The true position; None while the node is not on the road."""
         return self.ue.position_m() if self.is_present else self._road.position_m(self.ue.serial)
 
+    @property
+    def vehicle(self) -> Vehicle:
+        """Its controls, if its mobility can be driven."""
+        return self._road.vehicle(self.ue.serial)
+
     def observe(self) -> Observation:
         """What this node's policy would see now."""
         self.ue.present_index()
@@ -138,7 +146,10 @@ class Node:
 
     def installed(self) -> Equipment:
         if self.equipment is None:
-            raise SettingError(f"node {self.id} has no stack; call Stack(...).install(nodes) for every node")
+            raise SettingError(
+                f"node {self.id} has no stack; call Stack(...).install(nodes) for every node. For vehicles that appear "
+                "during the run, give it the very list that add_vehicles returned"
+            )
         return self.equipment
 
     def equip(self, equipment: Equipment) -> None:
@@ -204,7 +215,9 @@ class Node:
 
     def _built(self) -> Layers:
         if self._layers is None:
-            layers = Layers(self._context, self.ue, self.phy, self._replace)
+            layers = Layers(
+                self._context, self.ue, self.phy, self._replace, functools.partial(self._road.vehicle, self.ue.serial)
+            )
             layers.build(self.installed(), {})
             self._layers = layers
         return self._layers

@@ -7,6 +7,7 @@ import attrs
 from v2xstack.core.errors import SettingError
 from v2xstack.node.equipment import Equipment, equip
 from v2xstack.node.node import Node
+from v2xstack.node.nodes import Nodes
 from v2xstack.node.parts import Parts
 from v2xstack.radio.settings import PhySettings
 
@@ -23,10 +24,15 @@ class Stack(Parts):
     def install(self, nodes: Node | Iterable[Node]) -> None:
         """Equip the nodes, in place of any earlier stack. It can be done during a run."""
         equipment: dict[PhySettings, Equipment] = {}
-        for node in nodes if isinstance(nodes, Iterable) else [nodes]:
+
+        def install_on(node: Node) -> None:
             if not isinstance(node, Node):
                 raise SettingError(f"a stack is installed on the nodes that add_vehicles returns, not on {node!r}")
             phy = node.phy_settings
             if phy not in equipment:
                 equipment[phy] = equip(self, phy)
             node.equip(equipment[phy])
+
+        if not isinstance(nodes, Nodes):
+            nodes = Nodes(nodes if isinstance(nodes, Iterable) else [nodes])
+        nodes.each(install_on)

@@ -28,14 +28,17 @@ class Casts:
         self._context, self._medium = context, context.medium
         self._by_sender: dict[Any, list[Cast]] = {}
         self._members: dict[Any, tuple[Ue, ...]] = {}
+        self._node_count = context.node_count
         self.in_slot: list[Cast | None] = []  # for each transmission of the slot that is being received
         context.judges.append(self._judge)
 
     def members(self, packet: Packet) -> tuple[Ue, ...] | None:
         if (destination := packet.destination) is None:
             return None
+        radios, groups = self._context.radios, self._context.groups
+        if self._node_count != self._context.node_count:  # a group may have grown
+            self._members, self._node_count = {}, self._context.node_count
         if destination not in self._members:
-            radios, groups = self._context.radios, self._context.groups
             if isinstance(destination, tuple):
                 ids = list(destination)
             elif str(destination) in radios:

@@ -26,10 +26,11 @@ class Crowd(NamedTuple):
     node_of_ue: dict[int, NodeId]
 
     def now(self, context: Context) -> Array:
-        """Their present indices, which are ABSENT for those that have left."""
+        """Their present indices, which are ABSENT for those that have left or were vacant."""
         if self.node_of_ue is context.node_of_ue:
             return self.indices
-        return np.array([context.radios[str(self.node_of_ue[ue])].index for ue in self.indices.tolist()], int)
+        nodes = map(self.node_of_ue.get, self.indices.tolist())
+        return np.array([ABSENT if node is None else context.radios[str(node)].index for node in nodes], int)
 
 
 class _Wish(NamedTuple):

@@ -15,7 +15,7 @@ from v2xstack.node.stack import Stack
 from v2xstack.radio.mobility import Mobility, Positions
 from v2xstack.radio.packet import Packet
 from v2xstack.radio.settings import PhySettings
-from v2xstack.simulation.simulation import Simulation
+from v2xstack.simulation.simulation import Simulation, closing_simulations
 
 DURATION_S = 9.0  # well past the 5 s for which the paper's policies hold still
 _MANY_NODES, _BRIEF_S = 50, 2.0  # for the kinds that run Python in every slot
@@ -25,7 +25,7 @@ _COMPARED = ("time_s", "node", "rri_ms", "slot", "subchannel", "counter", "power
 
 
 class Convoy(Mobility):
-    """Evenly spaced vehicles at one speed, present during `spans_s`."""
+    """Evenly spaced vehicles at one speed, present during `spans_s`. They take commands to drive, and ignore them."""
 
     def __init__(
         self,
@@ -47,6 +47,11 @@ class Convoy(Mobility):
         if not any(start_s <= time_s < end_s for start_s, end_s in self._spans_s):
             return Positions([], present=[])
         return Positions(self._x_m + self._speed_mps * time_s, self._y_m, self._speed_mps)
+
+    def set_speed(self, *command: Any, **by_name: Any) -> None:
+        pass
+
+    set_lane = set_route = set_speed
 
 
 TRAFFIC = Convoy("car", 20, 25)
@@ -72,6 +77,7 @@ class Subject(NamedTuple):
     model: Any
     payload: Any = None
 
+    @closing_simulations()
     def run(self, fleets: Sequence[Mobility]) -> Outcome:
         kind, model = self.kind, self.model
         simulation = Simulation(**({kind: model} if kind in ("channel", "error_model") else {}), phy=self.radio())

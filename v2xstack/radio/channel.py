@@ -21,15 +21,23 @@ class Links(Protocol):
 
     @property
     def has_streets(self) -> bool:
-        """Whether the mobility has a street map."""
+        """Whether there is a street map, or buildings."""
 
     @property
     def same_street(self) -> Array:
-        """False where buildings stand between the two; all True when the mobility has no street map."""
+        """False where buildings stand between the two; all True without `has_streets`."""
 
     @property
     def streets_cross(self) -> Array:
         """Where the two are on streets of different directions, so that one corner joins them."""
+
+    @property
+    def antenna_heights_m(self) -> tuple[Array, Array] | None:
+        """Of the two ends. NaN for a node whose mobility gives no heights, and None if none does."""
+
+    @property
+    def vehicle_heights_m(self) -> Array:
+        """The known heights of all vehicles present, in rising order: the mix to draw a blocker from."""
 
     def uniform(self, purpose: str, *, redraw: bool = False) -> Array:
         """A draw in (0, 1) that a pair keeps for the whole run, or gets anew at each update."""
@@ -74,5 +82,5 @@ class Channel(Model):
         return self.shadowing_db
 
     def needs_streets(self) -> bool:
-        """Whether to warn when the mobility has no street map."""
+        """Whether to warn when there are neither buildings nor a street map."""
         return False

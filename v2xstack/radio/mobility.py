@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from v2xstack.core.arrays import Array
+from v2xstack.core.errors import SettingError
 from v2xstack.core.events import NodeId
-from v2xstack.core.specs import Model
+from v2xstack.core.specs import Model, title_of
 
 
 class Positions(NamedTuple):
@@ -32,6 +33,13 @@ class Shape(NamedTuple):
     width_m: float = 0.0
 
 
+class Heights(NamedTuple):
+    """Above the road. Each field has a value for every vehicle that was placed or has come since, or one for all."""
+
+    antenna_m: ArrayLike
+    body_m: ArrayLike
+
+
 class Mobility(Model):
     """Where vehicles are. Implement `place` and `move`.
 
@@ -47,6 +55,38 @@ class Mobility(Model):
     def move(self, time_s: float) -> Positions:
         """Called at each update, with rising times. A vehicle joins and leaves by `Positions.present`."""
         raise NotImplementedError("a mobility model must implement move(time_s)")
+
+    def newcomers(self) -> Sequence[NodeId]:
+        """For vehicles that `place` cannot know. After each `move`: the new ids, which take the next indices."""
+        return ()
+
+    def use_seed(self, seed: int) -> None:
+        """Called before `place` with the seed of the run, for a model that hands it to another program."""
+
+    def close(self) -> None:
+        """Release what `place` took. Called once the simulation is closed, or an error has stopped it."""
+
+    def set_speed(self, vehicle: int, speed_mps: float | None) -> None:
+        """Override these three if apps may drive. See `Vehicle`."""
+        raise _cannot(self, "speed")
+
+    def set_lane(self, vehicle: int, lane: int, duration_s: float | None) -> None:
+        raise _cannot(self, "lane")
+
+    def set_route(self, vehicle: int, edges: Sequence[str]) -> None:
+        raise _cannot(self, "route")
+
+    def heights(self) -> Heights | None:
+        """For channels that tell cars from trucks."""
+        return None
+
+    def outlines_m(self) -> Sequence[ArrayLike]:
+        """The buildings that block links, each as (corner, x and y). Called once, after `place`."""
+        return ()
+
+    def input_files(self) -> Sequence[str]:
+        """The files that it reads besides those that its settings name, so that a sweep notices an edit."""
+        return ()
 
     def ring_m(self) -> float | None:
         """The length at which x wraps to 0, if it does."""
@@ -79,3 +119,7 @@ class Mobility(Model):
     def notes(self) -> list[str]:
         """What was assumed or left out in reading its input. Runs print these, and results keep them."""
         return []
+
+
+def _cannot(mobility: Mobility, what: str) -> SettingError:
+    return SettingError(f"{title_of(mobility)} lets nobody set a vehicle's {what}; a live SUMO does")

@@ -1,9 +1,11 @@
 """A scenario's named groups of nodes, and the sets of links that it watches."""
 
 import contextlib
+import functools
+import itertools
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -15,6 +17,7 @@ from v2xstack.core.settings import convert, split_items
 from v2xstack.core.specs import Spec
 from v2xstack.core.streams import stream_key
 from v2xstack.node.node import Node
+from v2xstack.node.nodes import Nodes, welcome
 from v2xstack.radio.mobility import Mobility
 from v2xstack.radio.packet import BSM_FLOW, MAC_FLOW
 from v2xstack.radio.settings import PhySettings
@@ -79,33 +82,56 @@ class Groups:
         tables = {"groups": {name: group.described() for name, group in self.by_name.items()}, "watch": self._watches}
         return {name: table for name, table in tables.items() if table}
 
-    def install(self, simulation: Simulation, vehicles: list[Node]) -> None:
+    def install(self, simulation: Simulation, vehicles: Nodes) -> None:
         """Add the roadside units, equip each group, and watch what it sends."""
-        members = self._vehicles_of_groups(vehicles, simulation.seed) if self.by_name else {}
+        if not (self.by_name or self._watches):
+            return
+        members = (self._drawn_members if vehicles.is_open else self._dealt_members)(vehicles, simulation.seed)
         for name, group in self.by_name.items():
             if group.roadside:
                 members[name] = simulation.add_roadside_units(group.roadside)
-            for node in members[name]:
-                node.equip(group.outfit.equipment)
+            members[name].each(functools.partial(Node.equip, equipment=group.outfit.equipment))
         for name in self.by_name:
             simulation.watch(name, senders=members[name])
-        known = {str(node.id): [node] for node in simulation.nodes} | members if self._watches else {}
+        known = {str(node.id): Nodes([node]) for node in simulation.nodes} | members if self._watches else {}
         for name, ends in self._watches.items():
-            with _within("watch", name):
-                for unknown in (each for listed in ends.values() for each in listed or () if each not in known):
-                    raise unknown_name("group or node", unknown, members)
+            for unknown in (each for listed in ends.values() for each in listed or () if each not in known):
+                if not vehicles.is_open:
+                    raise SettingError(f"watch.{name}: {unknown_name('group or node', unknown, members)}")
+                known[unknown] = _those_named(vehicles, unknown)
             senders, receivers = (
-                None if listed is None else list(dict.fromkeys(node for each in listed for node in known[each]))
-                for listed in ends.values()
+                None if listed is None else _union([known[each] for each in listed]) for listed in ends.values()
             )
             simulation.watch(name, senders=senders, receivers=receivers)
+
+    def warn_of_missing(self, ids: Iterable[NodeId]) -> None:
+        """Of named vehicles that are not among these, which only a mobility with newcomers allows."""
+        named = [each for group in self.by_name.values() for each in group.ids or ()]
+        named += [each for ends in self._watches.values() for listed in ends.values() for each in listed or ()]
+        if named and (missing := sorted(set(named) - set(map(str, ids)) - self.by_name.keys())):
+            warn(f"a group or watch names {', '.join(map(repr, missing[:5]))}, but no such vehicle has appeared")
 
     def names_of(self, nodes: list[Node]) -> dict[NodeId, str | None]:
         """The group of each node, as `install` left them; nothing if there are no groups."""
         names: dict[object, str] = {group.outfit.equipment: name for name, group in self.by_name.items()}
         return {node.id: names.get(node.equipment) for node in nodes} if names else {}
 
-    def _vehicles_of_groups(self, vehicles: list[Node], seed: int) -> dict[str, list[Node]]:
+    def _drawn_members(self, vehicles: Nodes, seed: int) -> dict[str, Nodes]:
+        """Where the vehicles are not known beforehand, a share is each one's chance."""
+        members = {name: Nodes(is_open=True) for name in self.by_name}
+        named = {each: name for name, group in self.by_name.items() for each in group.ids or ()}
+        bounds = dict(zip(self._shares(), itertools.accumulate(self._shares().values()), strict=True))
+        bounds |= {name: 1.0 for name, group in self.by_name.items() if group.share == REST}
+
+        def assign(node: Node) -> None:
+            draw = stream_key(seed, "group", node.id) / 2**32
+            if name := named.get(str(node.id)) or next((name for name, bound in bounds.items() if draw < bound), None):
+                welcome(members[name], [node])
+
+        vehicles.each(assign)
+        return members
+
+    def _dealt_members(self, vehicles: Nodes, seed: int) -> dict[str, Nodes]:
         """Each group ranks the vehicles once for a seed and takes the first, so a larger share keeps a smaller's."""
         free, members = {str(node.id): node for node in vehicles}, {}
         for name, group in self.by_name.items():
@@ -124,7 +150,8 @@ class Groups:
             members[name] = [free.pop(each) for each in ranked[:count]]
             if share and not count:
                 warn(f"groups.{name}: a share of {share:g} of {shared} vehicles is none of them")
-        return members | {name: list(free.values()) for name, group in self.by_name.items() if group.share == REST}
+        members |= {name: list(free.values()) for name, group in self.by_name.items() if group.share == REST}
+        return {name: Nodes(nodes) for name, nodes in members.items()}
 
     def _shares(self) -> dict[str, float]:
         return {name: group.share for name, group in self.by_name.items() if isinstance(group.share, float)}
@@ -152,6 +179,24 @@ class Groups:
                 if name in taken:
                     raise SettingError(f"{table}.{name}: {taken[name]} has this name; choose another")
                 taken[name] = "a group"
+
+
+def _those_named(vehicles: Nodes, name: str) -> Nodes:
+    found = Nodes(is_open=True)
+    vehicles.each(lambda node: welcome(found, [node] if str(node.id) == name else ()))
+    return found
+
+
+def _union(parts: list[Nodes]) -> Nodes:
+    union, seen = Nodes(is_open=any(part.is_open for part in parts)), set[Node]()
+
+    def take(node: Node) -> None:
+        welcome(union, () if node in seen else [node])
+        seen.add(node)
+
+    for part in parts:
+        part.each(take)
+    return union
 
 
 @contextlib.contextmanager

@@ -34,7 +34,9 @@ class MoveEvents:
         for listener in self._events.listeners(["node_moved"], now_s, now_s):
             told = self._told.get(listener)
             if told is None or len(told) < len(nodes):
-                told = self._told[listener] = np.full((len(nodes), _TIME + 1), np.nan)
+                known = np.zeros((0, _TIME + 1)) if told is None else told
+                told = self._told[listener] = np.full((len(nodes) + len(known) // 4, _TIME + 1), np.nan)
+                told[: len(known)] = known
             if count := _renew(told, present, motion, now_s, ring_m, renewed := np.empty_like(present)):
                 serials = renewed[:count]
                 rows = told[serials, :_TIME] + (*origin_m, 0, 0)

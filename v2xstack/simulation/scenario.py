@@ -18,6 +18,7 @@ from v2xstack.core.notes import notes_of
 from v2xstack.core.progress import progress_function
 from v2xstack.metrics.result import Result
 from v2xstack.node.equipment import warn_if_held, warn_of_idle_combining, warn_of_idle_priorities
+from v2xstack.radio.mobility import Mobility
 from v2xstack.simulation import scenario_file
 from v2xstack.simulation.groups import Groups
 from v2xstack.simulation.outfit import STACK_KINDS, Outfit
@@ -125,10 +126,12 @@ class Scenario:
             error_model=models["error_model"],
             **{name: sections[name] for name in ("phy", "metrics", "medium")},
         )
-        vehicles = simulation.add_vehicles(models["mobility"])
-        for vehicle in vehicles:
-            vehicle.equip(self._outfit.equipment)
-        self._groups.install(simulation, vehicles)
+        with contextlib.ExitStack() as on_failure:
+            on_failure.enter_context(simulation)
+            vehicles = simulation.add_vehicles(models["mobility"])
+            vehicles.each(lambda vehicle: vehicle.equip(self._outfit.equipment))
+            self._groups.install(simulation, vehicles)
+            on_failure.pop_all()
         return simulation
 
     def run(
@@ -140,9 +143,11 @@ class Scenario:
         show = progress_function(progress, "Simulated seconds", self.duration_s)
         simulation = self.build()
         groups = self._groups.names_of(simulation.nodes)
-        with collecting_rarely(len(simulation.nodes)):
+        with simulation, collecting_rarely(len(simulation.nodes)):
             with simulation.trace(trace, settings=self.to_dict(), **filters) if trace else contextlib.nullcontext():
                 result = simulation.run(self.duration_s, progress=show or False)
+            groups = self._groups.names_of(simulation.nodes) | groups  # with those that have come since
+            self._groups.warn_of_missing(node.id for node in simulation.nodes)
             dismantle(simulation)
         fitted = [f"fitted settings: {self._resolved['fitted']}"] if "fitted" in self._resolved else []
         notes = dict.fromkeys([*fitted, *notes_of(models_of(self)), *result.notes])
@@ -183,7 +188,8 @@ class Scenario:
         outfits = [self._outfit, *(group.outfit for group in self._groups.by_name.values())]
         for outfit in outfits:
             warn_if_held(outfit.models["rri"], warmup_s)
-        if duration_s > (span_s := mobility.span_s() or duration_s) and hasattr(mobility, "path"):
+        is_replay = hasattr(mobility, "path") and not specs.overrides(mobility, Mobility, "newcomers")
+        if duration_s > (span_s := mobility.span_s() or duration_s) and is_replay:
             warn(f"the mobility file ends after {span_s:g} s, and the run at {duration_s:g} s")
         warn_of_idle_priorities([outfit.equipment for outfit in outfits])
         warn_of_idle_combining([outfit.equipment for outfit in outfits], phy)

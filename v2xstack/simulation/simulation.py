@@ -1,15 +1,17 @@
 """The object that scripts create, configure and run."""
 
+import contextlib
+import contextvars
 import functools
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, Self
 
 import attrs
-import numpy as np
+from numpy.typing import ArrayLike
 
 from v2xstack.core import specs
 from v2xstack.core.errors import SettingError, V2xError
-from v2xstack.core.events import EventHub, Level, NodeId, Subscription, several
+from v2xstack.core.events import EventHub, Level, NodeId, Subscription
 from v2xstack.core.files import PathLike
 from v2xstack.core.memory import require_memory
 from v2xstack.core.notes import notes_of
@@ -26,6 +28,7 @@ from v2xstack.metrics.summary import Meter, summarise
 from v2xstack.node.equipment import Equipment, warn_if_held, warn_of_idle_combining, warn_of_idle_priorities
 from v2xstack.node.forgotten import warn_of_forgotten_packets
 from v2xstack.node.node import Node
+from v2xstack.node.nodes import Nodes
 from v2xstack.phy.context import Context
 from v2xstack.phy.reporting import Reporter
 from v2xstack.radio.channel import Channel
@@ -34,6 +37,8 @@ from v2xstack.radio.mobility import Mobility
 from v2xstack.radio.packet import BSM_FLOW
 from v2xstack.radio.settings import PhySettings
 from v2xstack.simulation.description import FleetDescription, change_rows
+from v2xstack.simulation.fleet import checked_outlines
+from v2xstack.simulation.naming import Naming
 from v2xstack.simulation.originals import Original
 from v2xstack.simulation.world import World
 from v2xstack.traces.writer import TraceWriter
@@ -41,6 +46,7 @@ from v2xstack.traces.writer import TraceWriter
 MAX_DURATION_S = 200_000  # slot numbers have 31 bits
 _FIXED_AT_THE_START = frozenset({"seed", "warmup_s", "phy", "channel", "error_model", "metrics", "medium"})
 _UPDATE_BYTES = 1800  # its sums, and its row of `Result.over_time`
+_closing = contextvars.ContextVar[contextlib.ExitStack | None]("closing", default=None)
 
 
 class Simulation:
@@ -79,14 +85,23 @@ class Simulation:
         )
         self._reporter = Reporter(self._context)
         self._world = World(self._context, self._channel, self._reporter.report_update)
+        self._naming = Naming(self._world)
         self._slot_us = self._medium.phy.slot_us
         self._update_slots = self._medium.settings.update_ms * self._medium.phy.slots_per_ms
         self._update_end_slot = 0
         self._warmup_slot = None if warmup_s is None else self._slot_at("warmup_s", warmup_s)
-        self._is_running = False
+        self._is_running = self._is_closed = False
         self._vetted: set[Equipment] = set()
         self._watches: dict[str, dict[str, list[NodeId] | None]] = {}
         self._last_result: Result | None = None
+        if (closing := _closing.get()) is not None:
+            closing.callback(self._world.close)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        self.close()
 
     def __repr__(self) -> str:
         return f"Simulation(seed={self.seed})"
@@ -115,13 +130,22 @@ class Simulation:
         """Every node that was added, present or not."""
         return list(self._world.nodes)
 
-    def add_vehicles(self, mobility: Mobility | type[Mobility] | str) -> list[Node]:
+    def add_vehicles(self, mobility: Mobility | type[Mobility] | str) -> Nodes:
         """Add the vehicles of a mobility model. Each needs a `Stack` before it joins."""
         return self._world.add(specs.build(Mobility, mobility), are_vehicles=True)
 
-    def add_roadside_units(self, mobility: Mobility | type[Mobility] | str) -> list[Node]:
+    def add_roadside_units(self, mobility: Mobility | type[Mobility] | str) -> Nodes:
         """The same for nodes that `Result.vehicles` does not count."""
         return self._world.add(specs.build(Mobility, mobility), are_vehicles=False)
+
+    def add_buildings(self, outlines_m: Iterable[ArrayLike]) -> None:
+        """Add buildings, each as its (x, y) corners. From the next update on, their walls block the line of sight."""
+        self._world.surroundings.add_buildings(checked_outlines(outlines_m))
+
+    def close(self) -> None:
+        """End what the mobility has started, such as SUMO. A `with` block, an error and Python's exit do so too."""
+        self._is_closed = True
+        self._world.close()
 
     def schedule(self, at_s: float, action: Callable[[], object]) -> None:
         """Call `action()` at a simulated time, rounded to a slot."""
@@ -145,15 +169,13 @@ class Simulation:
         """
         if not (isinstance(name, str) and name and name.isprintable() and "." not in name):
             raise SettingError(f"name = {name!r}: a watch is named by printable text without a full stop")
-        ends = {"senders": self._ids(senders), "receivers": self._ids(receivers)}
-        place_of = {str(node.id): place for place, node in enumerate(self._world.nodes)}
-        places = (
-            None if ids is None else np.array([place_of[str(each)] for each in ids], int) for ids in ends.values()
+        (sender_ids, sending), (receiver_ids, receiving) = (
+            (None, None) if nodes is None else self._naming.follow(nodes) for nodes in (senders, receivers)
         )
-        self._medium.watch(name, Watch(*places))
-        self._watches[name] = ends
-        if ends["senders"] is not None:
-            self._context.groups[name] = ends["senders"]
+        self._medium.watch(name, Watch(sending, receiving))
+        self._watches[name] = {"senders": sender_ids, "receivers": receiver_ids}
+        if sender_ids is not None:
+            self._context.groups[name] = sender_ids
 
     def record(self, /, **values: float | None) -> None:
         """Add a value to each of these metrics of your own. `result.recorded` has each one's mean.
@@ -184,7 +206,7 @@ class Simulation:
             callback,
             level=level,
             events=events,
-            nodes=self._ids(nodes),
+            nodes=self._naming.ids(nodes),
             from_s=from_s,
             to_s=to_s,
             processors=processors,
@@ -222,7 +244,7 @@ class Simulation:
             changed = {} if (scene := self._world.scene(self._watches)) == header["scene"] else {"scene": scene}
             return {"warmup_s": self._statistics_start(self._medium.slot) * self._slot_us / 1e6, **changed}
 
-        filters = {"level": level, "events": events, "nodes": self._ids(nodes), "from_s": from_s, "to_s": to_s}
+        filters = {"level": level, "events": events, "nodes": self._naming.ids(nodes), "from_s": from_s, "to_s": to_s}
         return TraceWriter(
             path, self._context.events, header, footer, processors, self._world.ids, force=force, **filters
         )
@@ -242,6 +264,7 @@ class Simulation:
         self.advance(until_s, progress=progress)
         nodes = self._world.nodes
         self._warn_of_held_policies(warmup_slot * self._slot_us / 1e6)
+        self._naming.warn_of_missing()
         warn_of_forgotten_packets(nodes, self._medium.slot)
         fleet = FleetDescription(nodes, self._context.changes, warmup_slot)
         vehicles = sum(node.is_vehicle and node.visits > 0 for node in nodes)
@@ -258,6 +281,8 @@ class Simulation:
         show = progress_function(progress, "Simulated seconds", until_s)
         if self._is_running:
             raise V2xError("this simulation is running already, or was stopped by an error and cannot go on")
+        if self._is_closed and until_slot > medium.slot:
+            raise V2xError("this simulation was closed, and cannot go on")
         if until_slot < medium.slot:
             raise SettingError(f"until_s = {until_s:g}: the simulation is already at {self.now_s:g} s")
         if medium.slot == self._update_end_slot == 0:
@@ -275,22 +300,11 @@ class Simulation:
             original.resume()
         first_counted = self._statistics_start(until_slot)
         self._is_running, self._context.events.horizon_s, self._last_result = True, until_s, None
-        while medium.slot < until_slot:
-            if medium.slot == self._update_end_slot:
-                if medium.slot == first_counted or (self._warmup_slot is None and medium.slot > first_counted):
-                    medium.mark(first_counted)
-                self._update_end_slot += self._update_slots
-                for original in self._originals:
-                    original.pass_on_changes()
-                self._world.update(is_counting=self._update_end_slot > first_counted)
-            elif medium.slot == self._warmup_slot:
-                medium.mark(first_counted)
-            stop = min(until_slot, self._update_end_slot)
-            self._run_events(first_counted if medium.slot < first_counted < stop else stop)
-            if medium.slot == self._update_end_slot:
-                medium.close_update()
-                if show:
-                    show(self.now_s)
+        try:
+            self._run_updates(until_slot, first_counted, show)
+        except BaseException:
+            self._world.close()
+            raise
         self._context.events.settle()
         self._is_running = False
 
@@ -322,6 +336,25 @@ class Simulation:
         result.recordings.update(self._context.recorder.statistics())
         result.recorded.update({name: each["mean"] for name, each in result.recordings.items()})
 
+    def _run_updates(self, until_slot: int, first_counted: int, show: Callable[[float], object] | None) -> None:
+        medium = self._medium
+        while medium.slot < until_slot:
+            if medium.slot == self._update_end_slot:
+                if medium.slot == first_counted or (self._warmup_slot is None and medium.slot > first_counted):
+                    medium.mark(first_counted)
+                self._update_end_slot += self._update_slots
+                for original in self._originals:
+                    original.pass_on_changes()
+                self._world.update(is_counting=self._update_end_slot > first_counted)
+            elif medium.slot == self._warmup_slot:
+                medium.mark(first_counted)
+            stop = min(until_slot, self._update_end_slot)
+            self._run_events(first_counted if medium.slot < first_counted < stop else stop)
+            if medium.slot == self._update_end_slot:
+                medium.close_update()
+                if show:
+                    show(self.now_s)
+
     def _run_events(self, stop_slot: int) -> None:
         """Alternate between compiled slots and events. An event runs before the slot that it starts."""
         medium, scheduler, reporter, slot_us = self._medium, self.scheduler, self._reporter, self._slot_us
@@ -342,17 +375,6 @@ class Simulation:
                 self._vetted.add(equipment)
                 warn_if_held(equipment.stack.rri, warmup_s)
 
-    def _ids(self, nodes: Iterable[Node | NodeId] | None) -> list[NodeId] | None:
-        if nodes is None:
-            return None
-        given, own = list(several(nodes)), set(map(id, self._world.nodes))
-        if any(isinstance(node, Node) and id(node) not in own for node in given):
-            raise SettingError("these nodes belong to another simulation; give this one's, or ids")
-        ids = [node.id if isinstance(node, Node) else node for node in given]
-        for unknown in {str(node_id) for node_id in ids} - {str(node.id) for node in self._world.nodes}:
-            raise SettingError(f"there is no node {unknown!r} to listen to or watch")
-        return ids
-
     def _statistics_start(self, until_slot: int) -> int:
         if self._warmup_slot is not None:
             return self._warmup_slot
@@ -364,6 +386,14 @@ class Simulation:
         return round(float(time_s) * 1e6 / self._slot_us)
 
 
+@contextlib.contextmanager
+def closing_simulations() -> Iterator[None]:
+    """Close the mobility of each simulation that is made in the block."""
+    with contextlib.ExitStack() as closing:
+        closing.callback(_closing.reset, _closing.set(closing))
+        yield
+
+
 def last_fifth(end: int, update: int) -> int:
     """Where the last fifth of a run starts, rounded down to an update."""
     return end * 4 // 5 // update * update
@@ -371,9 +401,10 @@ def last_fifth(end: int, update: int) -> int:
 
 def dismantle(simulation: Simulation) -> None:
     """Break a finished simulation's reference cycles, so that its arrays are freed at once."""
+    simulation.close()
     simulation.scheduler.clear()
     simulation._context.release()
     for node in simulation.nodes:
         node.release()
     simulation._medium.release()
-    simulation._world.nodes = []
+    simulation._world.release()

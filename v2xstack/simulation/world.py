@@ -1,5 +1,6 @@
 """The road: it moves the nodes, and attaches those that join to the medium."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
@@ -14,11 +15,14 @@ from v2xstack.core.streams import stream
 from v2xstack.medium.medium import TALLY_SLOTS
 from v2xstack.node.equipment import Equipment
 from v2xstack.node.node import Node
+from v2xstack.node.nodes import Nodes, welcome
 from v2xstack.phy.context import Context
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.mobility import Mobility
+from v2xstack.radio.vehicle import Vehicle
 from v2xstack.simulation.fleet import Fleet
 from v2xstack.simulation.moves import MoveEvents
+from v2xstack.simulation.surroundings import Surroundings
 
 _FAR_ORIGIN_M = 50_000
 _PRECISE_WITHIN_M = 4e6  # single precision resolves a quarter of a metre there
@@ -29,9 +33,12 @@ class World:
     """All nodes that ever appear, and the mobility models that move them."""
 
     def __init__(self, context: Context, channel: Channel, report_update: Callable[[], None]) -> None:
-        self._context, self._channel, self._report_update = context, channel, report_update
+        self._context, self._report_update = context, report_update
         self.nodes: list[Node] = []
         self.fleets: list[Fleet] = []
+        self.surroundings = Surroundings(context, channel, self.fleets)
+        self._fleet_of: list[Fleet] = []  # by node
+        self._is_closed = False
         self._on_road: Array = np.zeros(0, int)
         self._motion: Array = np.zeros((4, 0))  # of those, when they were last moved
         self._moved_slot, self._is_counting = 0, False
@@ -45,24 +52,39 @@ class World:
         self._drifts = 0
         self._moves, context.reopen = MoveEvents(context.events), self._reopen
 
-    def add(self, template: Mobility, are_vehicles: bool) -> list[Node]:
-        first = len(self.nodes)
-        fleet = Fleet(template, stream(self._context.seed, "mobility", len(self.fleets)), first)
-        ids, count = fleet.ids, fleet.size
-        require_memory(count * _ABSENT_NODE_BYTES, f"{count:,} nodes", "use fewer nodes")
-        self._check_new(ids)
-        if fleet.ring:
-            self._set_ring(*fleet.ring)
-        with collecting_rarely(count):
-            self.nodes += [
-                Node(self._context, self, name, serial, are_vehicles) for serial, name in enumerate(ids, first)
-            ]
-        self._context.radios |= {str(node.id): node.ue for node in self.nodes[first:]}
+    def add(self, template: Mobility, are_vehicles: bool) -> Nodes:
+        fleet, seed = Fleet(template, are_vehicles), self._context.seed
+        try:
+            ids = fleet.place(seed, stream(seed, "mobility", len(self.fleets)), len(self.nodes))
+            require_memory(len(ids) * _ABSENT_NODE_BYTES, f"{len(ids):,} nodes", "use fewer nodes")
+            outlines_m = fleet.outlines_m()
+            self._check_new(ids)
+            if fleet.ring:
+                self._set_ring(*fleet.ring)
+        except BaseException:
+            fleet.close()
+            raise
         self.fleets.append(fleet)
-        self._ue_of_node = grown(self._ue_of_node, len(self.nodes))
-        self._context.medium.add_nodes(count)
-        self._context.node_count += count
-        return self.nodes[first:]
+        self.surroundings.add_buildings(outlines_m)
+        if ids:
+            welcome(fleet.nodes, self._make_nodes(fleet, ids))
+        return fleet.nodes
+
+    def close(self) -> None:
+        if not self._is_closed:
+            self._is_closed = True
+            with contextlib.ExitStack() as closing:
+                for fleet in self.fleets:
+                    closing.callback(fleet.close)
+
+    def release(self) -> None:
+        """Let go of the nodes, which refer back to it."""
+        self.nodes, self._fleet_of = [], []
+        for fleet in self.fleets:
+            fleet.nodes = Nodes()
+
+    def vehicle(self, serial: int) -> Vehicle:
+        return Vehicle(self._fleet_of[serial].mobility, self._fleet_of[serial].index_of(serial))
 
     def update(self, is_counting: bool) -> None:
         """Start an update of the medium, with every node where its mobility puts it now."""
@@ -82,7 +104,7 @@ class World:
         return {
             "ring_m": ring_m,
             "distances_wrap": distances_wrap,
-            "shapes": [shape for fleet in self.fleets for shape in fleet.shapes()],
+            "shapes": self.surroundings.shapes(),
             "roadside_units": [node.id for node in self.nodes if not node.is_vehicle],
             "groups": specs.plain(groups),
         }
@@ -132,11 +154,8 @@ class World:
         medium.sample_waiting_packets()
         joined = [] if np.array_equal(present, self._present) else self._turn_over(present, motion)
         ues = self._ue_of_node[present]
-        self._map_streets(ues, motion, warns=medium.slot == 0)
-        motion[0] -= context.origin_m[0]
-        motion[1] -= context.origin_m[1]
-        if self._ring:
-            motion[0] %= self._ring[0]
+        self.surroundings.tell_medium(present, ues, motion)
+        self._from_origin(motion)
         if (new_index := medium.open_update(present, ues, motion, self._is_counting)) is not None:
             self._renumber(present, new_index)
         if joined and "node_joined" in context.events.wanted:
@@ -147,6 +166,27 @@ class World:
         with collecting_rarely(len(joined)):
             for node in joined:
                 node.start()
+
+    def _from_origin(self, motion: Array) -> Array:
+        """In place."""
+        motion[0] -= self._context.origin_m[0]
+        motion[1] -= self._context.origin_m[1]
+        if self._ring:
+            motion[0] %= self._ring[0]
+        return motion
+
+    def _make_nodes(self, fleet: Fleet, ids: "range | list[NodeId]") -> list[Node]:
+        context, first, count = self._context, len(self.nodes), len(ids)
+        with collecting_rarely(count):
+            nodes = [Node(context, self, name, serial, fleet.are_vehicles) for serial, name in enumerate(ids, first)]
+        self.nodes += nodes
+        self._fleet_of += [fleet] * count
+        fleet.serials = np.append(fleet.serials, np.arange(first, first + count))
+        context.radios |= {str(node.id): node.ue for node in nodes}
+        self._ue_of_node = grown(self._ue_of_node, len(self.nodes))
+        context.medium.add_nodes(count)
+        context.node_count += count
+        return nodes
 
     def _report_joined(self, joined: list[Node]) -> None:
         texts: dict[Equipment, dict[str, str]] = {}  # they take longer than the rest of an event
@@ -161,12 +201,19 @@ class World:
     def _turn_over(self, present: Array, motion: Array) -> list[Node]:
         """Returns those that joined."""
         self._context.node_of_ue = self._context.node_of_ue.copy()
-        for index in np.setdiff1d(self._present, present).tolist():
+        was_present, is_present = np.zeros((2, len(self.nodes)), bool)
+        was_present[self._present] = is_present[present] = True
+        for index in np.flatnonzero(was_present > is_present).tolist():
             self._detach(index)
-        if joined := np.setdiff1d(present, self._present).tolist():
+        columns = np.flatnonzero(~was_present[present])
+        columns = columns[np.argsort(present[columns])]
+        if joined := present[columns].tolist():
             self._admit(joined, motion)
+        self._context.medium.network.reserve(self._from_origin(motion[:2, columns]))
         with collecting_rarely(len(joined)):
-            self._attach(joined)
+            for index in joined:
+                self.nodes[index].attach()
+                self._ue_of_node[index] = self.nodes[index].ue.index
         self._present = present
         return [self.nodes[index] for index in joined]
 
@@ -193,8 +240,11 @@ class World:
         """The nodes that are present, and their x, y, vx and vy as (4, node)."""
         indices, motions = [np.zeros(0, int)], [np.zeros((4, 0))]
         for fleet in self.fleets:
-            present, motion = fleet.move(time_s)
-            indices.append(present + fleet.first_node)
+            present, motion, newcomers = fleet.move(time_s)
+            if fleet.is_open:
+                self._check_new(newcomers)
+                welcome(fleet.nodes, self._make_nodes(fleet, newcomers) if newcomers else ())
+            indices.append(fleet.serials[present])
             motions.append(motion)
         return np.concatenate(indices), np.concatenate(motions, axis=1)
 
@@ -218,16 +268,8 @@ class World:
         sci_slots = max(each.radio.keeps_scis * each.radio.window_ms for each in fleet) * slots_per_ms
         medium.network.admit(x_m, y_m, max(node.ue.power_dbm for node in nodes), power_slots, sci_slots)
 
-    def _attach(self, joining: list[int]) -> None:
-        medium = self._context.medium
-        medium.network.reserve(len(joining))
-        for index in joining:
-            self.nodes[index].attach()
-            self._ue_of_node[index] = self.nodes[index].ue.index
-
     def _detach(self, index: int) -> None:
-        node, events = self.nodes[index], self._context.events
-        fleet = next(fleet for fleet in self.fleets if index < fleet.first_node + fleet.size)
+        node, fleet, events = self.nodes[index], self._fleet_of[index], self._context.events
         cause = "switched_off" if self._off.get(index) is False else "left"
         node.detach(cause, for_good=fleet.is_gone_for_good(index, events.now_s))
         self._moves.forget(index)
@@ -240,15 +282,3 @@ class World:
         for ue in (self.nodes[index].ue for index in present.tolist()):
             ue.index = indices[ue.index]
         self._context.renumber(indices)
-
-    def _map_streets(self, ues: Array, motion: Array, warns: bool) -> None:
-        medium = self._context.medium
-        for fleet in self.fleets:
-            if (streets := fleet.streets(motion[0], motion[1])) is not None:
-                medium.set_streets(ues, streets)
-                return
-        if warns and self._channel.needs_streets():
-            warn(
-                f"{specs.title_of(self._channel)} has no street map here, so no link is blocked by buildings; "
-                "only mobility such as urban-grid has one"
-            )

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from v2xmodels.mobility.files.assembly import Options, assemble
-from v2xmodels.mobility.files.coordinates import onto_plane
+from v2xmodels.mobility.files.coordinates import Floats, onto_plane
 from v2xmodels.mobility.files.fcd import read_fcd
 from v2xmodels.mobility.files.layout import Mapping
 from v2xmodels.mobility.files.ns2 import read_ns2
@@ -20,16 +20,30 @@ from v2xmodels.mobility.files.samples import MAX_FILE_BYTES, Samples
 from v2xmodels.mobility.files.trajectories import TIME_BITS, Trajectories
 from v2xmodels.mobility.files.trajectory_csv import read_csv
 from v2xmodels.mobility.files.vehicle_rows import is_bonnmotion, is_pneuma, read_bonnmotion, read_pneuma
-from v2xstack import InputFileError, Mobility, Positions, SettingError, V2xWarning, open_text, setting, warn_if_set
+from v2xmodels.mobility.limits import short_warmup_s
+from v2xmodels.mobility.maps.buildings import TYPES, TYPES_HELP
+from v2xmodels.mobility.maps.network import version_of
+from v2xmodels.mobility.maps.street_map import StreetMap
+from v2xstack import (
+    InputFileError,
+    Mobility,
+    Positions,
+    SettingError,
+    Shape,
+    V2xWarning,
+    open_text,
+    setting,
+    warn_if_set,
+)
 
-_LONGEST_WARMUP_S = 10.0
+_MOST_ROAD_POINTS = 40_000
 _DOUBTFUL_BREAKS = 0.2
 _PLAIN_TABLES = ("CSV", "Parquet")
 
 
 @attrs.define(slots=False)
 class MobilityFile(Mobility):
-    """Vehicles from SUMO FCD, an ns-2 movement file or a table in CSV or Parquet. It has no buildings."""
+    """Vehicles from SUMO FCD, an ns-2 movement file or a table in CSV or Parquet."""
 
     path: str = setting(attrs.NOTHING, "The file; its content tells the format, and it may be gzipped")
     start_s: float | None = setting(None, "The file's time at which the run starts; none: its first sample")
@@ -48,17 +62,16 @@ class MobilityFile(Mobility):
     where: tuple[str, ...] = setting((), "Tables: keep only the rows with these values, such as [case_id=3]")
     date_order: Literal["dmy", "mdy", "ymd"] | None = setting(None, "Tables: the order of day, month and year")
     decimal_mark: Literal["point", "comma"] | None = setting(None, "Tables: the other one separates thousands")
+    buildings: str | None = setting(None, "A file of SUMO polygons or GeoJSON, whose buildings block links")
+    building_types: tuple[str, ...] = setting(TYPES, TYPES_HELP)
+    network: str | None = setting(None, "The SUMO network that the file was made on: its projection, and roads to draw")
 
     def __attrs_post_init__(self) -> None:
-        try:
-            status = os.stat(self.path)
-        except OSError as error:
-            raise InputFileError(f"{self.path}: {error.strerror}") from None
-        if status.st_size > MAX_FILE_BYTES:
+        version = version_of(self.path)
+        if os.path.getsize(self.path) > MAX_FILE_BYTES:
             raise InputFileError(f"{self.path}: larger than the limit of {MAX_FILE_BYTES / 1e9:g} GB")
         mapping = Mapping(*(getattr(self, name) for name in Mapping._fields))
         options = Options(self.coordinates, self.persons, self.max_gap_s)
-        version = (status.st_ino, status.st_size, status.st_ctime_ns)
         data, self._doubts = _load(self.path, version, mapping, options, self.only_while_moving)
         self._data = data
         self._moved_s: float | None = None
@@ -87,6 +100,11 @@ class MobilityFile(Mobility):
                 f"{self.path}: {fleeting.size} vehicle(s), such as {data.ids[fleeting[0]]}, have only isolated samples"
             )
             warnings.warn(f"{message} and hardly take part; see mobility.max_gap_s", V2xWarning, stacklevel=2)
+        self._map = StreetMap(self.network, [self.buildings] if self.buildings else [], self.building_types, data.plane)
+        every = max(1, data.x_m.size // _MOST_ROAD_POINTS)
+        self._map.check_against(np.column_stack([data.x_m[::every], data.y_m[::every]]))
+        if not self.buildings:
+            warn_if_set(self, ["building_types"], "without mobility.buildings")
 
     def place(self, rng: np.random.Generator) -> list[str]:
         self._moved_s = None
@@ -96,14 +114,19 @@ class MobilityFile(Mobility):
         since_s, self._moved_s = self._moved_s, self._zero_s + time_s
         return self._data.at(self._moved_s, since_s)
 
+    def outlines_m(self) -> list[Floats]:
+        return self._map.outlines_m()
+
+    def map_shapes(self) -> list[Shape]:
+        return self._map.roads()
+
     def span_s(self) -> float | None:
         if not self._data.last_us.any():
             raise InputFileError(f"{self.path}: all samples are of one instant; for a still scene, use fixed-positions")
         return round(self._data.end_s - self._zero_s, 3) or None
 
     def suggested_warmup_s(self, duration_s: float) -> float:
-        """Traffic in a file is no steady state, so most of it should count."""
-        return min(_LONGEST_WARMUP_S, int(duration_s * 2) / 10)
+        return short_warmup_s(duration_s)
 
     def last_seen_s(self, vehicle: int) -> float:
         return float(self._data.start_s + self._data.last_us[vehicle] / 1e6 - self._zero_s)
@@ -126,7 +149,7 @@ class MobilityFile(Mobility):
     def notes(self) -> list[str]:
         """All that was assumed or left out."""
         shift = [f"simulated time 0 is the file's {self._zero_s:.15g} s"] if self._zero_s else []
-        return [*self._data.notes, *self._doubts, *shift]
+        return [*self._data.notes, *self._doubts, *shift, *self._map.notes]
 
     def info(self) -> dict[str, Any]:
         """What was read, and what was assumed."""

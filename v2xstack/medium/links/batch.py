@@ -21,15 +21,17 @@ class Scene(NamedTuple):
     update_slot: int
     y_m: Array
     streets: Array | None
+    heights_m: Array | None
 
 
 class LinkBatch:
     """Some pairs at one update. What a channel does not ask for is not worked out."""
 
-    def __init__(self, scene: Scene, pairs: Pairs, distance_m: Array) -> None:
-        self._scene, self._pairs = scene, pairs
+    def __init__(self, scene: Scene, pairs: Pairs, distance_m: Array, are_clear: Array | None = None) -> None:
+        self._scene, self._pairs, self._are_clear = scene, pairs, are_clear
         self.distance_m = read_only(distance_m[:])
-        self.has_streets = scene.streets is not None
+        self.has_streets = scene.streets is not None or are_clear is not None
+        self.was_sight_read = False
 
     @functools.cached_property
     def legs_m(self) -> tuple[Array, Array]:
@@ -37,7 +39,8 @@ class LinkBatch:
 
     @property
     def same_street(self) -> Array:
-        return self._street_relations[0]
+        self.was_sight_read = True
+        return self._street_relations[0] if self._are_clear is None else self._are_clear
 
     @property
     def streets_cross(self) -> Array:
@@ -48,6 +51,17 @@ class LinkBatch:
         if self._scene.streets is None:  # without a map, everyone is on one street
             return np.ones(self.distance_m.size, bool), np.zeros(self.distance_m.size, bool)
         return _relate_streets(self._scene.streets, self._pairs.first, self._pairs.second)
+
+    @functools.cached_property
+    def antenna_heights_m(self) -> tuple[Array, Array] | None:
+        if (heights_m := self._scene.heights_m) is None:
+            return None
+        return heights_m[0].take(self._pairs.first), heights_m[0].take(self._pairs.second)
+
+    @functools.cached_property
+    def vehicle_heights_m(self) -> Array:
+        heights_m = np.zeros(0, np.float32) if self._scene.heights_m is None else self._scene.heights_m[1]
+        return np.sort(heights_m[~np.isnan(heights_m)])
 
     def uniform(self, purpose: str, *, redraw: bool = False) -> Array:
         return self._draw(_UNIFORM, f"uniform {purpose}", redraw)

@@ -8,10 +8,13 @@ import numpy as np
 from v2xstack.core import specs
 from v2xstack.core.arrays import Array, from_db
 from v2xstack.core.compiling import compiled, kernel
+from v2xstack.core.errors import warn
 from v2xstack.core.streams import stream, stream_key
 from v2xstack.medium.links import draws
 from v2xstack.medium.links.batch import LinkBatch, Scene
+from v2xstack.medium.links.sight import Sight
 from v2xstack.medium.links.topology import Pairs
+from v2xstack.medium.state import State
 from v2xstack.medium.vectors.operations import VECTOR_SIZE
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.settings import PhySettings
@@ -30,7 +33,11 @@ class Propagation:
     def __init__(self, channel: Channel, phy: PhySettings, seed: int) -> None:
         self._channel, self._antennas_db, self._slot_s = channel, 2 * phy.antenna_gain_dbi, phy.slot_us / 1e6
         self.seed, self.update_slot = seed, 0
+        # By UE, as (2, UE): its street in each direction; and the heights of its antenna and its body.
         self.streets: Array | None = None
+        self.heights_m: Array | None = None
+        self.sight: Sight | None = None
+        self._has_used_sight = False
         self._mean_gains = self._probe()
 
     def fading_table(self) -> Array:
@@ -50,16 +57,25 @@ class Propagation:
         beyond = audible[-1] + 1 if audible.size else 0
         return float(_PROBE_DISTANCES_M[beyond]) if beyond < _PROBE_DISTANCES_M.size else math.inf
 
-    def update(self, pairs: Pairs, distance_m: Array, y_m: Array, travel_m: Array, slot: int) -> Array:
+    def reorder(self, order: Array) -> None:
+        self.streets, self.heights_m = (
+            None if by_ue is None else by_ue.take(order, axis=1) for by_ue in (self.streets, self.heights_m)
+        )
+
+    def update(self, pairs: Pairs, distance_m: Array, state: State, travel_m: Array, slot: int) -> Array:
         """Move the pairs to these distances, bring their shadowing up to date, and return their gains."""
-        self.update_slot, scene = slot, Scene(self.seed, slot, y_m, self.streets)
+        self.update_slot, scene = slot, Scene(self.seed, slot, state.motion[1], self.streets, self.heights_m)
+        are_clear = self.sight.are_clear(pairs, np.stack([state.ues["x"], state.ues["y"]], 1)) if self.sight else None
         channel, gains = self._channel, np.empty(pairs.key.size + VECTOR_SIZE, np.float32)
         gains[distance_m.size :] = 0
         salt, scale_m = stream_key(self.seed, "shadowing", slot), float(channel.decorrelation_m)
         for begin in range(0, distance_m.size, _BATCH):
             part = slice(begin, min(begin + _BATCH, distance_m.size))
             batch = Pairs(*[column[part] for column in pairs])
-            loss_db, sigma_db = self._ask_channel(LinkBatch(scene, batch, distance_m[part]))
+            links = LinkBatch(scene, batch, distance_m[part], None if are_clear is None else are_clear[part])
+            loss_db, sigma_db = self._ask_channel(links)
+            if self.sight and not self._has_used_sight:
+                self._check_use_of_sight(links)
             moved_m = travel_m[batch.first] + travel_m[batch.second] if channel.decorrelate_by == "travel" else None
             draws.draw_each(draws.normal_quantiles(), batch.key, salt, gains[part])
             advance_shadowing(batch.shadow, batch.distance_m, distance_m[part], moved_m, gains[part], scale_m)
@@ -83,12 +99,17 @@ class Propagation:
             loss_db = np.full(links.distance_m.shape, loss_db)
         return np.ascontiguousarray(loss_db), sigma_db.ravel()
 
+    def _check_use_of_sight(self, links: LinkBatch) -> None:
+        self._has_used_sight = True
+        if not links.was_sight_read:
+            warn(f"{specs.title_of(self._channel)} takes no notice of the buildings; tr37885-urban does")
+
     def _probe(self) -> Array:
         """The mean gain at each probe distance, over the channel's own draws but without shadowing."""
         distance_m = np.repeat(_PROBE_DISTANCES_M, _PROBES_PER_DISTANCE)
         ue = np.zeros(distance_m.size, np.uint32)
         keys = np.tile(stream(0, "probe").integers(2**32, size=_PROBES_PER_DISTANCE), _PROBE_DISTANCES_M.size)
-        scene = Scene(self.seed, 0, np.zeros(1, np.float32), None)
+        scene = Scene(self.seed, 0, np.zeros(1, np.float32), None, None)
         links = LinkBatch(scene, Pairs(ue, ue, keys.astype(np.uint32), distance_m, distance_m), distance_m)
         loss_db = self._ask_channel(links)[0].astype(float)
         if loss_db.min() < 0:

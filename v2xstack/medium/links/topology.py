@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from v2xstack.core.arrays import Array
-from v2xstack.core.compiling import compiled
+from v2xstack.core.compiling import compiled, kernel
 from v2xstack.medium.links.draws import mix
 from v2xstack.medium.state import LONG_AGO, UE, LinkTable, Memory
 from v2xstack.medium.vectors.operations import VECTOR_SIZE, aligned, whole_blocks
@@ -42,6 +42,16 @@ class _Cells(NamedTuple):
     ue: Array  # UEs, x and y sorted by cell
     x: Array
     y: Array
+    margin_m: Array
+
+
+class Layout(NamedTuple):
+    """The UEs to link. Two are linked within the radius plus the margin of each."""
+
+    is_linked: Array
+    margin_m: Array
+    radius_m: float
+    wrap_m: float
 
 
 class Tables(NamedTuple):
@@ -53,7 +63,8 @@ class Tables(NamedTuple):
 
 
 def empty_tables() -> tuple[LinkTable, Memory, Pairs]:
-    links, pairs, origin = relink(np.zeros(0, UE), np.zeros(0, bool), np.zeros(0, int), 1.0, 0.0, {}, lambda _: None)
+    nobody = Layout(np.zeros(0, bool), np.zeros(0), 1.0, 0.0)
+    links, pairs, origin = relink(np.zeros(0, UE), nobody, np.zeros(0, int), {}, lambda _: None)
     return *carry_flow(links, origin, {}), pairs
 
 
@@ -68,23 +79,15 @@ def flow_columns(links: LinkTable, memory: Memory) -> dict[str, Array]:
     return {name: getattr(links, name) for name in ("flags", "delivered", "tally")} | memory._asdict()
 
 
-def relink(
-    ues: Array,
-    taken: Array,
-    old_ue: Array,
-    radius_m: float,
-    wrap_m: float,
-    old: dict[str, Array],
-    admit: Callable[[int], None],
-) -> Tables:
-    """Link the taken UEs that are within `radius_m`. Pairs of nodes that stayed keep their state.
+def relink(ues: Array, layout: Layout, old_ue: Array, old: dict[str, Array], admit: Callable[[int], None]) -> Tables:
+    """New tables, in which pairs of nodes that stayed keep their state.
 
     `old_ue` is where each UE's node is in the `old` tables, or NEW.
     `old` is emptied column by column, so that the two tables are never whole at once.
     `admit` is given the number of links before they are allocated, and raises if they do not fit.
     """
-    row_start, receiver = _rows(ues, taken, radius_m, wrap_m, admit)
-    pair_count = (int(row_start[-1]) - int(taken.sum())) // 2
+    row_start, receiver = _rows(ues, layout, admit)
+    pair_count = (int(row_start[-1]) - int(layout.is_linked.sum())) // 2
     own, reverse, pair = np.zeros(ues.size, np.int64), *(np.zeros(receiver.size, np.uint32) for _ in range(2))
     first, second, key = (np.zeros(pair_count + 1, np.uint32) for _ in range(3))
     pairs = Pairs(first, second, key, np.full(key.size, NEW, np.float32), np.zeros(key.size, np.float32))
@@ -128,16 +131,36 @@ def carry_flow(links: LinkTable, origin: Array, old: dict[str, Array]) -> tuple[
     return links._replace(flags=flags, tally=tally, delivered=fresh.pop("delivered")), Memory(**fresh)
 
 
-def _rows(
-    ues: Array, taken: Array, radius_m: float, wrap_m: float, admit: Callable[[int], None]
-) -> tuple[Array, Array]:
-    cells = _sort_into_cells(ues, np.flatnonzero(taken), radius_m, wrap_m)
-    row_start = np.zeros(ues.size + 1, np.int64)
-    _scan(cells, ues, radius_m, wrap_m, row_start[1:], np.zeros(0, np.uint32))
+def blank_links(links: LinkTable, memory: Memory, chosen: Array) -> None:
+    """Make these links of one flow as new ones are."""
+    columns = flow_columns(links, memory)
+    for name, blank in _CARRIED.items():
+        if columns[name].size:
+            columns[name][chosen] = blank
+    links.flags[chosen], memory.soft[:, chosen] = 0, 0
+
+
+@compiled
+def renew_pairs(pairs: Pairs, chosen: Array, ues: Array) -> None:
+    """After another node has taken one of their UEs."""
+    for pair in chosen:
+        pairs.key[pair] = _pair_key(ues, pairs.first[pair], pairs.second[pair])
+        pairs.distance_m[pair] = NEW
+
+
+@kernel
+def _pair_key(ues: Array, one: int, other: int) -> int:
+    key, other_key = ues[one]["key"], ues[other]["key"]
+    return mix(mix(min(key, other_key)) + max(key, other_key))
+
+
+def _rows(ues: Array, layout: Layout, admit: Callable[[int], None]) -> tuple[Array, Array]:
+    cells, row_start = _sort_into_cells(ues, layout), np.zeros(ues.size + 1, np.int64)
+    _scan(cells, ues, layout, row_start[1:], np.zeros(0, np.uint32))
     np.cumsum(row_start, out=row_start)
     admit(int(row_start[-1]))
     receiver = aligned(row_start[-1] + VECTOR_SIZE, np.uint32)
-    _scan(cells, ues, radius_m, wrap_m, row_start[:-1].copy(), receiver)
+    _scan(cells, ues, layout, row_start[:-1].copy(), receiver)
     return row_start, receiver
 
 
@@ -159,7 +182,9 @@ def _find_runs(row_start: Array, receiver: Array, first_receiver: Array) -> None
             block += 1
 
 
-def _sort_into_cells(ues: Array, taken: Array, radius_m: float, wrap_m: float) -> _Cells:
+def _sort_into_cells(ues: Array, layout: Layout) -> _Cells:
+    taken, radius_m = np.flatnonzero(layout.is_linked), layout.radius_m + 2 * layout.margin_m.max(initial=0)
+
     def along(position_m: Array, length_m: float) -> tuple[int, Array]:
         if not length_m and position_m.size:
             position_m = position_m - position_m.min()
@@ -168,30 +193,31 @@ def _sort_into_cells(ues: Array, taken: Array, radius_m: float, wrap_m: float) -
         return count, np.minimum(position_m * (count / max(length_m, 1.0)), count - 1).astype(np.int64)
 
     x_m, y_m = ues["x"][taken], ues["y"][taken]
-    (columns, column), (rows, row) = along(x_m, wrap_m), along(y_m, 0.0)
+    (columns, column), (rows, row) = along(x_m, layout.wrap_m), along(y_m, 0.0)
     cell = column * rows + row
     order = np.argsort(cell, kind="stable")
     cell_of_ue = np.full(ues.size, -1)
     cell_of_ue[taken] = cell
     start = np.searchsorted(cell[order], np.arange(columns * rows + 1))
-    return _Cells(columns, rows, cell_of_ue, start, taken[order], x_m[order], y_m[order])
+    return _Cells(columns, rows, cell_of_ue, start, taken[order], x_m[order], y_m[order], layout.margin_m[taken[order]])
 
 
 @compiled
-def _scan(cells: _Cells, ues: Array, radius_m: float, wrap_m: float, cursor: Array, receiver: Array) -> None:
+def _scan(cells: _Cells, ues: Array, layout: Layout, cursor: Array, receiver: Array) -> None:
     """Append each UE to the rows of those near it, which leaves rows sorted. With no room, only count."""
     total = 0
     for ue in range(ues.size):
         if cells.cell_of_ue[ue] < 0:
             continue
         column, row = divmod(cells.cell_of_ue[ue], cells.rows)
+        own_radius_m = layout.radius_m + layout.margin_m[ue]
         for step in range(min(3, cells.columns)):
             column_start = (column - 1 + step) % cells.columns * cells.rows
             begin = cells.start[column_start + max(row - 1, 0)]
             end = cells.start[column_start + min(row + 2, cells.rows)]
             for index in range(begin, end):
                 dx, dy = abs(cells.x[index] - ues[ue]["x"]), cells.y[index] - ues[ue]["y"]
-                dx = min(dx, abs(wrap_m - dx))
+                dx, radius_m = min(dx, abs(layout.wrap_m - dx)), own_radius_m + cells.margin_m[index]
                 if dx * dx + dy * dy <= radius_m * radius_m:
                     other = cells.ue[index]
                     if receiver.size:
@@ -218,8 +244,7 @@ def _pair_up(links: tuple[Array, Array, Array, Array, Array], pairs: Pairs, ues:
             reverse[link], reverse[back] = back, link
             pair_of[link] = pair_of[back] = pair
             pairs.first[pair], pairs.second[pair] = ue, other
-            key, other_key = ues[ue]["key"], ues[other]["key"]
-            pairs.key[pair] = mix(mix(min(key, other_key)) + max(key, other_key))
+            pairs.key[pair] = _pair_key(ues, ue, other)
             pair += 1
 
 

@@ -43,6 +43,13 @@ def absences(samples: Samples, track: Track, max_gap_s: float | None, is_gps_log
     return is_absent
 
 
+def longest_step_m(speed_mps: Array | float, step_s: Array | float) -> Array:
+    """That can be driven at about this speed."""
+    fastest_mps = np.fmin(_SPEED_FACTOR * speed_mps + _ACCELERATION_MPS2 / 4 * step_s, _FASTEST_MPS)
+    longest_m: Array = fastest_mps * step_s + _LANE_CHANGE_M
+    return longest_m
+
+
 def jumps(samples: Samples, track: Track, is_step: Array, is_mesoscopic: bool) -> tuple[Array, Array]:
     """Whether each step is a teleport, and the steps that are too long only because SUMO skips a piece of road."""
     step_s, speeds_mps = track.step_s, track.speeds_mps
@@ -56,10 +63,10 @@ def jumps(samples: Samples, track: Track, is_step: Array, is_mesoscopic: bool) -
     around_mps = np.fmax(speeds_mps[:-1], speeds_mps[1:])
     np.fmax(around_mps[1:], own_mps[:-1], out=around_mps[1:])
     np.fmax(around_mps[:-1], own_mps[1:], out=around_mps[:-1])
-    allowed_m = np.fmin(_SPEED_FACTOR * around_mps + _ACCELERATION_MPS2 / 4 * step_s, _FASTEST_MPS) * step_s
-    is_teleport = is_step & (moved_m > allowed_m + _LANE_CHANGE_M)
+    longest_m = longest_step_m(around_mps, step_s)
+    is_teleport = is_step & (moved_m > longest_m)
     at = np.flatnonzero(is_teleport)
-    excess_m = moved_m[at] - allowed_m[at]
+    excess_m = moved_m[at] - longest_m[at] + _LANE_CHANGE_M
     hops = at[sumo.are_hops(samples, is_mesoscopic, excess_m, step_s[at], speeds_mps[at], speeds_mps[at + 1])]
     is_teleport[hops] = False
     if hops.size:

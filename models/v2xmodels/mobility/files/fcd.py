@@ -24,7 +24,9 @@ _OTHER_ROOTS = {
     "osm": "an OpenStreetMap map, without traffic; make a scenario of it with SUMO, and " + _RUN_SUMO,
     "net": "a SUMO network, without traffic; add routes, and " + _RUN_SUMO,
     "routes": "SUMO's demand, without positions; " + _RUN_SUMO,
-    **dict.fromkeys(("configuration", "sumoConfiguration"), "a SUMO configuration; " + _RUN_SUMO),
+    **dict.fromkeys(
+        ("configuration", "sumoConfiguration"), "a SUMO configuration; name it .sumocfg to run it live, or " + _RUN_SUMO
+    ),
     **dict.fromkeys(("html", "HTML"), "a web page; download the raw file"),
     "Workbook": "an Excel workbook; save it as CSV",
 }

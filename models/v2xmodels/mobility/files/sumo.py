@@ -5,7 +5,7 @@ import numpy as np
 from v2xmodels.mobility.files.samples import Samples
 from v2xmodels.mobility.files.track import MOVING_MPS, Array, Track, has_held_positions, spread_held_positions
 
-_WIDEST_JUNCTION_M = 60
+WIDEST_JUNCTION_M = 60
 _LONGEST_SEGMENT_M = 200  # an edge is cut into equal parts of about 100 m, so up to 150 m; and then comes a junction
 _ACCELERATION_MPS2, _BRAKING_MPS2 = 6.0, 9.0
 
@@ -81,4 +81,4 @@ def are_hops(
     change_mps2 = (after_mps - before_mps) / step_s
     is_smooth = (change_mps2 <= _ACCELERATION_MPS2) & (change_mps2 >= -_BRAKING_MPS2)
     is_hop: Array = is_smooth | (np.isnan(change_mps2) & (has_junction_lanes is False))
-    return is_hop & (excess_m <= _WIDEST_JUNCTION_M)
+    return is_hop & (excess_m <= WIDEST_JUNCTION_M)
