@@ -1,26 +1,19 @@
-"""Traffic from real SUMO on a generated street network. Needs `pip install eclipse-sumo`."""
+"""A live SUMO in a made-up city, with and without its buildings. Needs the extra `sumo`."""
 
-import subprocess
 import sys
-from pathlib import Path
+import warnings
 
-import sumo
+import matplotlib.pyplot as plt
 
-from v2xmodels.mobility import MobilityFile
+from v2xmodels.mobility import Sumo
 from v2xstack import Scenario
 
-home, folder = Path(sumo.SUMO_HOME), Path("out/sumo_city")
-folder.mkdir(parents=True, exist_ok=True)
-for program, options in (
-    ([home / "bin/netgenerate"], "--grid --grid.number 5 --grid.length 200 --default.lanenumber 2 -o city.net.xml"),
-    ([sys.executable, home / "tools/randomTrips.py"], "-n city.net.xml -e 120 -p 0.6 --seed 1 -o trips.xml"),
-    ([home / "bin/sumo"], "-n city.net.xml -r trips.xml --end 120 --step-length 0.1 --seed 1 --fcd-output fcd.xml.gz"),
-):
-    subprocess.run([*program, *options.split()], cwd=folder, check=True, stdout=subprocess.DEVNULL)
-
-# The first minute only fills the streets. A trace has no buildings, so every link is in line of sight.
-city = MobilityFile(folder / "fcd.xml.gz", start_s=60)
-print(f"{city.info()['vehicles']} vehicles in {city.path}")
-for rri in ("fixed:100", "aoi-rri", "fresh-rri"):
-    result = Scenario({"rri": rri, "mobility": city}).run()
-    print(f"{rri:10} AoI {result.aoi_ms:4.0f} ms, PDR {result.pdr:.2f}, mean RRI {result.mean_rri_ms:3.0f} ms")
+vehicles, duration_s = (30, 4) if "--quick" in sys.argv else (150, 40)
+config = Sumo.make_city(f"out/city_of_{vehicles}", vehicles=vehicles, duration_s=duration_s)
+warnings.filterwarnings("ignore", ".* has no street map")  # the open ground is meant
+figure, ax = plt.subplots(figsize=(5, 3.4), layout="constrained")
+for name, city in {"buildings": Sumo(config), "open ground": Sumo(config, building_types=None)}.items():
+    result = Scenario({"mobility": city, "channel": "tr37885-urban"}).run()
+    print(f"{name:12} AoI {result.aoi_ms:4.0f} ms, PDR {result.pdr:.2f}, {result.vehicles} vehicles")
+    result.plot(ax=ax, label=name)
+figure.savefig("out/sumo_city.png", dpi=130)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from helpers import ROOT
 
+from v2xmodels.mobility import Sumo
 from v2xstack import (
     App,
     Channel,
@@ -94,6 +95,8 @@ def test_every_built_in_keeps_the_contract(kind, name, tmp_path, small_jam):
         "fixed-positions": "[0,9]",
         "tr37885-aperiodic": "sizes_bytes=[200,600]",
     }
+    if name == "sumo":
+        required[name] = Sumo.make_city(tmp_path, blocks=1, vehicles=8, duration_s=9)
     assert check_plugin(f"{name}:{required.get(name, '')}", kind) == []
 
 

@@ -24,7 +24,7 @@ def cities() -> None:
         print(f"{len(Sumo(config).outlines_m()):,} buildings")
         rows = []
         for channel in ("tr37885-urban", "winner-b1"):
-            models = MobilityFile(fcd), MobilityFile(fcd, buildings=buildings), Sumo(config, building_types=())
+            models = MobilityFile(fcd), MobilityFile(fcd, buildings=buildings), Sumo(config, building_types=None)
             runs = [Scenario({"mobility": model, "channel": channel}).run for model in models]
             actions = [lambda: sumo.run(["-c", config, "--seed", "1"], config), *runs]
             Scenario({"mobility": models[1], "channel": channel, "duration_s": 1}).run()

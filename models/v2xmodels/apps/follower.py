@@ -11,7 +11,7 @@ _HALF_LANE_M = 1.6
 _LOOK_AHEAD_M = 200
 
 
-@attrs.define(kw_only=True, slots=False)
+@attrs.define(kw_only=True)
 class Follower(PeriodicBsm):
     """BSMs, and a speed that keeps a time gap to the nearest vehicle heard ahead in the lane. It has no radar."""
 

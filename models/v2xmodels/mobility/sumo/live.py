@@ -37,7 +37,7 @@ class Sumo(Mobility):
     buildings: str | None = setting(
         None, "SUMO polygons or GeoJSON; none: those in the configuration's additional files"
     )
-    building_types: tuple[str, ...] = setting(TYPES, f"{TYPES_HELP}, and [] for open ground")
+    building_types: tuple[str, ...] | None = setting(TYPES, f"{TYPES_HELP}, and none for open ground")
 
     make_city = staticmethod(make_city)
 
@@ -51,11 +51,10 @@ class Sumo(Mobility):
             begin = f"{self.path} begins at {config.begin_ms / 1000:g} s"
             raise SettingError(f"start_s = {self._zero_ms / 1000:g}: {begin}{end}")
         files = [self.buildings] if self.buildings else config.additional_files
-        if not self.building_types:
-            warn_if_set(self, ["buildings"], "without any mobility.building_types")
-        self._map = StreetMap(
-            config.network, files if self.building_types else (), self.building_types, may_be_none=not self.buildings
-        )
+        if self.building_types is None:
+            warn_if_set(self, ["buildings"], "with mobility.building_types = none")
+            files = ()
+        self._map = StreetMap(config.network, files, self.building_types or (), may_be_none=not self.buildings)
         self._map.check_against()
         self._session: Session | None = None
         self._run_seed, self._time_s, self._told = 0, 0.0, 0

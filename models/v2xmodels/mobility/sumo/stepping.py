@@ -5,6 +5,8 @@ changes a step that has begun.
 """
 
 import itertools
+import operator
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from numpy.typing import NDArray
 from v2xmodels.mobility.files import breaks
 from v2xmodels.mobility.files.coordinates import Floats
 from v2xmodels.mobility.files.sumo import WIDEST_JUNCTION_M
+from v2xmodels.mobility.sumo.places import Places
 from v2xstack import Positions, V2xError
 
 _NOWHERE_M = -(2**30)  # what TraCI gives for a vehicle that is on no road
@@ -41,7 +44,7 @@ class Stepper:
     """A vehicle's *key* is its place among all that SUMO has shown. Its index is given only once it is present."""
 
     def __init__(self, connection: Any, constants: Any, begin_ms: int, step_ms: int) -> None:
-        self._connection, self._constants, self._begin_ms, self._step_ms = connection, constants, begin_ms, step_ms
+        self._connection, self._begin_ms, self._clock_ms, self._step_ms = connection, begin_ms, begin_ms, step_ms
         self._key_of: dict[str, int] = {}
         self._names: list[str] = []  # by key
         self._index_of_key: NDArray[np.int64] = np.zeros(0, np.int64)
@@ -51,10 +54,10 @@ class Stepper:
         self.ids: list[str] = []  # by index
         self.arrived: set[str] = set()
         self.teleports = 0
-        self._wanted = [constants.VAR_ARRIVED_VEHICLES_IDS, constants.VAR_TELEPORT_STARTING_VEHICLES_IDS]
-        connection.simulation.subscribe(self._wanted)
-        # The simulation's context is all vehicles, whatever the range. Their own subscriptions stay a script's.
-        connection.simulation.subscribeContext("", constants.CMD_GET_VEHICLE_VARIABLE, 0, [constants.VAR_POSITION])
+        self._places = Places(connection, constants)
+        wanted = constants.VAR_TIME, constants.VAR_ARRIVED_VEHICLES_IDS, constants.VAR_TELEPORT_STARTING_VEHICLES_IDS
+        self._news = operator.itemgetter(*wanted)
+        connection.simulation.subscribe(wanted)
 
     def at(self, time_ms: float) -> Positions:
         """At a time of SUMO's, which never goes back."""
@@ -109,26 +112,25 @@ class Stepper:
 
     def _read(self, number: int) -> _Step:
         """Once a step is done, SUMO's clock shows the start of the next."""
-        simulation, constants = self._connection.simulation, self._constants
         clock_ms = self._begin_ms + (number + 1) * self._step_ms
-        if self._leg and round(simulation.getTime() * 1000) >= clock_ms:
+        if round(self._last_news()[0] * 1000) != self._clock_ms:
             raise V2xError("SUMO is ahead of the simulation, which steps it; a script must not call simulationStep")
         self._connection.simulationStep(clock_ms / 1000)
-        news = simulation.getSubscriptionResults()
-        if not news.keys() >= set(self._wanted):
-            raise V2xError("the subscription to SUMO's simulation was replaced; a script must add its values to ours")
-        found = simulation.getContextSubscriptionResults("") or {}
-        self._register([name for name in found if name not in self._key_of])
-        keys = np.fromiter(map(self._key_of.__getitem__, found), np.int64, len(found))
-        position = constants.VAR_POSITION
-        numbers = itertools.chain.from_iterable([values[position] for values in found.values()])
-        places_m = np.fromiter(numbers, float, 2 * len(found)).reshape(-1, 2)
+        (names, places_m), (_, arrived, teleported) = self._places.take(), self._last_news()
+        self._register([name for name in names if name not in self._key_of])
+        keys = np.fromiter(map(self._key_of.__getitem__, names), np.int64, len(names))
         order = keys.argsort()
         order = order[places_m[order, 0] != _NOWHERE_M]
-        self.arrived.update(news[constants.VAR_ARRIVED_VEHICLES_IDS])
-        teleported = news[constants.VAR_TELEPORT_STARTING_VEHICLES_IDS]
-        self.teleports += len(teleported)
+        self.arrived.update(arrived)
+        self.teleports, self._clock_ms = self.teleports + len(teleported), clock_ms
         return _Step(number, keys[order], places_m[order], [self._key_of.get(name, -1) for name in teleported])
+
+    def _last_news(self) -> tuple[float, Sequence[str], Sequence[str]]:
+        """SUMO's time, and the vehicles that have arrived and that were teleported."""
+        try:
+            return self._news(self._connection.simulation.getSubscriptionResults())
+        except KeyError:
+            raise V2xError("a script has ended the subscription to SUMO's simulation, which we need") from None
 
     def _register(self, names: list[str]) -> None:
         self._key_of |= zip(names, itertools.count(len(self._names)))
