@@ -94,3 +94,11 @@ def test_vehicles_can_become_known_during_the_run():
     sent = {row["node"]: row["packets_sent"] for row in result.nodes}
     assert (result.vehicles, result.watched["third"].packets_sent) == (4, sent["car2"])
     assert result.watched["to_unit"].attempts == sum(sent.values()) - sent[0] > 0
+
+
+def test_a_model_may_have_parameters_named_like_the_optional_methods():
+    model = Scripted([(0, 0, 0, 0, [(0, 9)])])
+    vars(model).update(dict.fromkeys(("newcomers", "heights", "outlines_m", "close", "use_seed"), 3))
+    with Simulation() as sim:
+        Stack().install(sim.add_vehicles(model))
+        assert sim.run(1).vehicles == 1

@@ -14,7 +14,7 @@ from v2xstack.core.digests import FRAMEWORK, digest, file_digest
 from v2xstack.core.errors import V2xError
 from v2xstack.experiments.data_files import path_digest
 from v2xstack.experiments.walker import TextFinder, Walker, locations
-from v2xstack.radio.mobility import Mobility
+from v2xstack.radio.mobility import Mobility, offers
 from v2xstack.simulation.scenario import Scenario, added_to, models_of
 
 
@@ -88,7 +88,7 @@ def _walked(sources: Mapping[str, Any], plugins: Iterable[Any] = ()) -> Fingerpr
 
 
 def _inputs_of(model: Any) -> dict[str, str]:
-    is_reader = isinstance(model, Mobility) and specs.overrides(model, Mobility, "input_files")
+    is_reader = isinstance(model, Mobility) and offers(model, "input_files")
     return _path_digests(model.input_files()) if is_reader else {}
 
 

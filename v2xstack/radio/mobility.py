@@ -1,5 +1,6 @@
 """The base of mobility models."""
 
+import inspect
 from collections.abc import Sequence
 from typing import ClassVar, Literal, NamedTuple
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from v2xstack.core.arrays import Array
 from v2xstack.core.errors import SettingError
 from v2xstack.core.events import NodeId
-from v2xstack.core.specs import Model, title_of
+from v2xstack.core.specs import Model, overrides, title_of
 
 
 class Positions(NamedTuple):
@@ -119,6 +120,11 @@ class Mobility(Model):
     def notes(self) -> list[str]:
         """What was assumed or left out in reading its input. Runs print these, and results keep them."""
         return []
+
+
+def offers(mobility: Mobility, method: str) -> bool:
+    """Whether it overrides an optional method. A model may have a parameter of that name instead."""
+    return inspect.ismethod(getattr(mobility, method)) and overrides(mobility, Mobility, method)
 
 
 def _cannot(mobility: Mobility, what: str) -> SettingError:

@@ -13,7 +13,7 @@ from v2xstack.mac.observation import Observation
 from v2xstack.mac.policy import Decision, RriPolicy
 from v2xstack.metrics.result import Metrics
 from v2xstack.node.node import Node
-from v2xstack.radio.mobility import Mobility
+from v2xstack.radio.mobility import offers
 from v2xstack.radio.packet import check_power
 from v2xstack.rl.actions import DEFAULT_RRIS_MS, Actions
 from v2xstack.rl.features import FEATURES, MAX_FEATURE, features
@@ -105,7 +105,7 @@ class RriEnv(ParallelEnv):  # type: ignore[misc]
         self._box = spaces.Box(0, MAX_FEATURE, (len(FEATURES),), np.float32)
         # An agent keeps its space, and so the seed of its samples, through episodes that it is not in.
         self._known_action_spaces: dict[str, Any] = {}
-        if specs.overrides(mobility := self._scenario.model("mobility"), Mobility, "newcomers"):
+        if offers(mobility := self._scenario.model("mobility"), "newcomers"):
             raise SettingError(
                 f"{specs.title_of(mobility)} does not know its vehicles beforehand, as agents need; use a file"
             )

@@ -14,7 +14,7 @@ from v2xstack.core.blame import Blame
 from v2xstack.core.errors import SettingError
 from v2xstack.core.events import NodeId
 from v2xstack.node.nodes import Nodes
-from v2xstack.radio.mobility import Mobility, Positions
+from v2xstack.radio.mobility import Mobility, Positions, offers
 from v2xstack.simulation.originals import Original
 
 MAX_NODES = 1_000_000
@@ -28,8 +28,8 @@ class Fleet:
 
     def __init__(self, template: Mobility, are_vehicles: bool) -> None:
         self.mobility, self.are_vehicles = copy.copy(template), are_vehicles
-        self.is_open = specs.overrides(template, Mobility, "newcomers")
-        self.has_heights = specs.overrides(template, Mobility, "heights")
+        self.is_open = offers(template, "newcomers")
+        self.has_heights = offers(template, "heights")
         self.nodes = Nodes(is_open=self.is_open, mobility=self.mobility)
         self.serials: Array = np.zeros(0, int)
         self.size = 0
@@ -39,7 +39,7 @@ class Fleet:
     def place(self, seed: int, rng: np.random.Generator, first_node: int) -> range | list[NodeId]:
         """The ids of its nodes."""
         with Blame(self.mobility):
-            if specs.overrides(self.mobility, Mobility, "use_seed"):
+            if offers(self.mobility, "use_seed"):
                 self.mobility.use_seed(seed)
             placed = self.mobility.place(rng)
             self.size = int(placed) if isinstance(placed, int | np.integer) else len(placed)
@@ -86,11 +86,11 @@ class Fleet:
 
     def outlines_m(self) -> list[Array]:
         with Blame(self.mobility):
-            is_given = specs.overrides(self.mobility, Mobility, "outlines_m")
+            is_given = offers(self.mobility, "outlines_m")
             return checked_outlines(self.mobility.outlines_m()) if is_given else []
 
     def close(self) -> None:
-        if specs.overrides(self.mobility, Mobility, "close"):
+        if offers(self.mobility, "close"):
             with Blame(self.mobility):
                 self.mobility.close()
 

@@ -18,7 +18,7 @@ from v2xstack.core.notes import notes_of
 from v2xstack.core.progress import progress_function
 from v2xstack.metrics.result import Result
 from v2xstack.node.equipment import warn_if_held, warn_of_idle_combining, warn_of_idle_priorities
-from v2xstack.radio.mobility import Mobility
+from v2xstack.radio.mobility import offers
 from v2xstack.simulation import scenario_file
 from v2xstack.simulation.groups import Groups
 from v2xstack.simulation.outfit import STACK_KINDS, Outfit
@@ -188,7 +188,7 @@ class Scenario:
         outfits = [self._outfit, *(group.outfit for group in self._groups.by_name.values())]
         for outfit in outfits:
             warn_if_held(outfit.models["rri"], warmup_s)
-        is_replay = hasattr(mobility, "path") and not specs.overrides(mobility, Mobility, "newcomers")
+        is_replay = hasattr(mobility, "path") and not offers(mobility, "newcomers")
         if duration_s > (span_s := mobility.span_s() or duration_s) and is_replay:
             warn(f"the mobility file ends after {span_s:g} s, and the run at {duration_s:g} s")
         warn_of_idle_priorities([outfit.equipment for outfit in outfits])
