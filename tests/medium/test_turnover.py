@@ -83,8 +83,8 @@ def test_vehicles_can_become_known_during_the_run():
     cars, units = sim.add_vehicles(Arrivals()), sim.add_roadside_units("fixed-positions:[5]")
     with pytest.warns(V2xWarning, match="no vehicle has appeared yet"):
         Stack("fixed:20").install(cars[::2])
-    Stack().install(cars)
-    Stack().install(units)
+    Stack().install(cars + units)
+    sim.watch("all", senders=[*units] + cars)  # noqa: RUF005 - the sum is what is tested
     cars.each(lambda car: seen.append((car.id, sim.now_s, car.is_present)))
     sim.watch("to_unit", senders=cars, receivers=units)
     sim.watch("third", senders=["car2", "car9"])
@@ -93,6 +93,7 @@ def test_vehicles_can_become_known_during_the_run():
     assert seen == [(f"car{number}", number / 2, False) for number in range(4)]
     sent = {row["node"]: row["packets_sent"] for row in result.nodes}
     assert (result.vehicles, result.watched["third"].packets_sent) == (4, sent["car2"])
+    assert result.watched["all"].attempts == result.attempts
     assert result.watched["to_unit"].attempts == sum(sent.values()) - sent[0] > 0
 
 

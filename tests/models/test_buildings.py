@@ -104,7 +104,8 @@ def test_misplaced_buildings_are_warned_of(city, corners, doubt):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("", "is neither"),
+        ("", "is empty"),
+        ("x,y", "is neither"),
         ("<additional/>", "no polygons"),
         ("<osm/>", "polyconvert"),
         (f"<additional>\n{poly(SQUARE)}", "line 2: cut off"),

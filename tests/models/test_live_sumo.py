@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -44,7 +45,10 @@ def two_cars(own_city):
 @pytest.fixture(autouse=True)
 def no_sumo_is_left():
     yield
-    assert not sumos()
+    left = sumos()
+    for each in left:
+        each.kill()
+    assert not left
 
 
 def sumos():
@@ -144,7 +148,6 @@ def test_lanes_routes_and_the_whole_connection(two_cars):
         car.set_route(["A1B1", "B1B2", "B2C2"])
         sumo.route.add("extra", ["C2C1"])
         sumo.vehicle.add("added", "extra")
-        sumo.simulation.subscribeContext("", 0xA4, 0, [0x40])  # the speeds too, which makes traci read the answer
         sim.advance(3)
         assert (cars[0].position_m[1], sumo.vehicle.getRoute("a")[-1]) == (pytest.approx(150 - 1.6), "B2C2")
         assert [each.id for each in cars] == ["a", "added", "b"]
@@ -175,7 +178,10 @@ def test_groups_watches_and_traces_cover_vehicles_still_to_come(two_cars, cli):
     ]
     assert result.watched["ab"].attempts == result.watched["others"].attempts > 0
     assert {event["node"] for event in Trace("t.jsonl")} == {"b"}
-    assert "'c', but no such vehicle" in cli("run --duration 1 --set groups.g.ids=[c] --mobility", two_cars).err
+    said = cli("run --duration 1 --set groups.g.ids=[c] --set groups.h.share=0.001 --mobility", two_cars).err
+    assert ("'c', but no such vehicle" in said, "has drawn none" in said) == (True, True)
+    assert "give it with --mobility" in cli("run", two_cars).err
+    assert "--buildings needs --mobility" in cli("run --buildings b.xml").err
 
 
 def test_three_commands_give_a_curve_and_a_page(cli, tmp_path):
@@ -202,6 +208,33 @@ def test_a_sweep_runs_it_in_parallel_and_notices_new_routes(own_city, tmp_path):
     own_city.with_name("city.rou.xml").write_text(ROUTES)
     assert fingerprint(scenario).digests != before[0]
     assert fingerprint_of_any("x", str(own_city)).digests != before[1]
+
+
+def test_included_files_are_inputs_and_hold_buildings(two_cars, tmp_path, monkeypatch):
+    """In a folder with a comma, at which SUMO would split a full path."""
+    monkeypatch.chdir(two_cars.parent.rename(tmp_path / "a,b"))
+    for name, root in (("city.rou.xml", "routes"), ("city.poly.xml", "additional")):
+        os.rename(name, f"real.{name}")
+        Path(name).write_text(f'<{root}><!-- <include href="no.xml"/> --><include href="real.{name}"/></{root}>')
+    city = Sumo("city.sumocfg")
+    assert {"real.city.rou.xml", "real.city.poly.xml"} < set(city.input_files())
+    assert len(city.outlines_m()) == Path("real.city.poly.xml").read_text().count("<poly")
+    assert Scenario({"mobility": city, "duration_s": 2}).run().vehicles == 2
+
+
+def test_a_scripts_own_use_of_traci_loses_no_vehicle(two_cars):
+    sim, cars = started(two_cars)
+    sumo = cars.mobility.traci
+    sumo.simulation.subscribeContext("", 0xA4, 0, [0x40])  # the speeds too, which makes traci read the answer
+    sim.advance(0.05)
+    assert cars[0].position_m == pytest.approx((10.4 + 20 + 0.51, 145.2))
+    sumo.vehicle.remove("a")
+    cars[0].vehicle.set_speed(1)
+    sim.advance(0.5)
+    assert not cars[0].is_present
+    sumo.simulation.unsubscribeContext("", 0xA4, 0)
+    with pytest.raises(V2xError, match="has ended the subscription"):
+        sim.advance(1)
 
 
 def test_a_swept_function_need_not_close_it(two_cars):

@@ -1,8 +1,9 @@
-from tools.benchmarks import cities, layers, measuring, scale, speed, traces, viewer
+from tools.benchmarks import cities, cliffs, layers, measuring, scale, speed, traces, viewer
 from tools.sections import run_sections
 
 SPEED = (
     speed.floor,
+    cliffs.cliffs,
     speed.start,
     speed.options,
     traces.traces,

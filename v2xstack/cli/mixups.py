@@ -103,7 +103,7 @@ def _file(path: Path) -> _Thing | None:
         return _Thing(SCENARIO, f"give it with no option, as in {shell_command('v2xstack', 'run', path)}")
     if path.suffix == ".py":
         return _Thing("a Python file", f"run it with python, or name a model in it, as in --rri {path}:MyPolicy")
-    if re.search(r"<fcd-export|<timestep|^\s*\$(node_?\(|ns_?\s)", head, re.MULTILINE):
+    if re.search(r"<fcd-export|<timestep|<(sumoC|c)onfiguration|^\s*\$(node_?\(|ns_?\s)", head, re.MULTILINE):
         return mobility
     rows = [re.split(r"\s*[,;|]\s*|\s+", line.strip()) for line in head.splitlines()[:200] if "=" not in line]
     rows = [cells for cells in rows if 2 * sum(bool(re.fullmatch(_NUMBER, cell)) for cell in cells) >= len(cells)]

@@ -66,6 +66,8 @@ def scenario_from(file: Path | None, preset: str | None, sets: dict[str, str], f
         if DENSITY_KEY in settings:
             raise SettingError("--density cannot be given with --mobility: the file sets the vehicles")
         settings["mobility"] = mobility_of_file(str(settings["mobility.path"]))
+    elif "mobility.buildings" in settings and not (file or "mobility" in sets):
+        raise SettingError("--buildings needs --mobility, with a .sumocfg or a file of the vehicles")
     for key, value in sets.items():
         if key.removesuffix(".model") in settings or (key == "preset" and preset):
             raise SettingError(f"{key} is given twice: by --set and by its own option")

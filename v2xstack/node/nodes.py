@@ -1,6 +1,6 @@
 """A list of nodes that can grow during a run."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from v2xstack.core.errors import warn
@@ -10,8 +10,8 @@ from v2xstack.node.node import Node
 class Nodes(list[Node]):
     """What `add_vehicles` returns. If it `is_open`, as for a live SUMO, each vehicle is added when it first appears.
 
-    `Stack.install`, `Simulation.watch` and `each` then cover those that come later too. `mobility` is the simulation's
-    own copy of the model that moves them.
+    `Stack.install`, `Simulation.watch`, `each` and `+` then cover those that come later too. `mobility` is the
+    simulation's own copy of the model that moves them.
     """
 
     def __init__(self, nodes: Iterable[Node] = (), *, is_open: bool = False, mobility: Any = None) -> None:
@@ -26,6 +26,12 @@ class Nodes(list[Node]):
             action(node)
         if self.is_open:
             self._actions.append(action)
+
+    def __add__(self, other: Any) -> Any:
+        return joined([self, other]) if isinstance(other, list) else NotImplemented
+
+    def __radd__(self, other: Any) -> Any:
+        return joined([other, self]) if isinstance(other, list) else NotImplemented
 
     def __iter__(self) -> Iterator[Node]:
         self._warn_if_awaited()
@@ -47,3 +53,18 @@ def welcome(nodes: Nodes, newcomers: Iterable[Node]) -> None:
         nodes.append(node)
         for action in nodes._actions.copy():
             action(node)
+
+
+def joined(parts: Sequence[list[Node]], *, keeps_repeats: bool = True) -> Nodes:
+    """One list, which grows with those that are open."""
+    lists = [part if isinstance(part, Nodes) else Nodes(part) for part in parts]
+    whole, seen = Nodes(is_open=any(part.is_open for part in lists)), set[int]()
+
+    def take(node: Node) -> None:
+        welcome(whole, [node] if keeps_repeats or id(node) not in seen else ())
+        seen.add(id(node))
+
+    for part in lists:
+        part.each(take)
+    whole._is_awaited = any(part._is_awaited for part in lists)
+    return whole

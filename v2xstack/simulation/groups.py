@@ -5,7 +5,7 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -17,7 +17,7 @@ from v2xstack.core.settings import convert, split_items
 from v2xstack.core.specs import Spec
 from v2xstack.core.streams import stream_key
 from v2xstack.node.node import Node
-from v2xstack.node.nodes import Nodes, welcome
+from v2xstack.node.nodes import Nodes, joined, welcome
 from v2xstack.radio.mobility import Mobility
 from v2xstack.radio.packet import BSM_FLOW, MAC_FLOW
 from v2xstack.radio.settings import PhySettings
@@ -100,15 +100,20 @@ class Groups:
                     raise SettingError(f"watch.{name}: {unknown_name('group or node', unknown, members)}")
                 known[unknown] = _those_named(vehicles, unknown)
             senders, receivers = (
-                None if listed is None else _union([known[each] for each in listed]) for listed in ends.values()
+                None if listed is None else joined([known[each] for each in listed], keeps_repeats=False)
+                for listed in ends.values()
             )
             simulation.watch(name, senders=senders, receivers=receivers)
 
-    def warn_of_missing(self, ids: Iterable[NodeId]) -> None:
-        """Of named vehicles that are not among these, which only a mobility with newcomers allows."""
+    def warn_of_missing(self, groups: Mapping[NodeId, str | None]) -> None:
+        """After a run with newcomers, in which these were all nodes and their groups."""
+        for name in (name for name, share in self._shares().items() if share and name not in groups.values()):
+            warn(
+                f"groups.{name}: a share of {self.by_name[name].share:g} of {len(groups)} nodes has drawn none of them"
+            )
         named = [each for group in self.by_name.values() for each in group.ids or ()]
         named += [each for ends in self._watches.values() for listed in ends.values() for each in listed or ()]
-        if named and (missing := sorted(set(named) - set(map(str, ids)) - self.by_name.keys())):
+        if missing := sorted(set(named) - set(map(str, groups)) - self.by_name.keys()):
             warn(f"a group or watch names {', '.join(map(repr, missing[:5]))}, but no such vehicle has appeared")
 
     def names_of(self, nodes: list[Node]) -> dict[NodeId, str | None]:
@@ -185,18 +190,6 @@ def _those_named(vehicles: Nodes, name: str) -> Nodes:
     found = Nodes(is_open=True)
     vehicles.each(lambda node: welcome(found, [node] if str(node.id) == name else ()))
     return found
-
-
-def _union(parts: list[Nodes]) -> Nodes:
-    union, seen = Nodes(is_open=any(part.is_open for part in parts)), set[Node]()
-
-    def take(node: Node) -> None:
-        welcome(union, () if node in seen else [node])
-        seen.add(node)
-
-    for part in parts:
-        part.each(take)
-    return union
 
 
 @contextlib.contextmanager

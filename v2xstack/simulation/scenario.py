@@ -146,8 +146,9 @@ class Scenario:
         with simulation, collecting_rarely(len(simulation.nodes)):
             with simulation.trace(trace, settings=self.to_dict(), **filters) if trace else contextlib.nullcontext():
                 result = simulation.run(self.duration_s, progress=show or False)
-            groups = self._groups.names_of(simulation.nodes) | groups  # with those that have come since
-            self._groups.warn_of_missing(node.id for node in simulation.nodes)
+            if offers(self._models["mobility"], "newcomers"):
+                groups = self._groups.names_of(simulation.nodes)
+                self._groups.warn_of_missing({node.id: groups.get(node.id) for node in simulation.nodes})
             dismantle(simulation)
         fitted = [f"fitted settings: {self._resolved['fitted']}"] if "fitted" in self._resolved else []
         notes = dict.fromkeys([*fitted, *notes_of(models_of(self)), *result.notes])

@@ -23,7 +23,7 @@ class Follower(PeriodicBsm):
     control_ms: int = setting(100, "Time between commands", minimum=1)
 
     def start(self, port: Port) -> None:
-        self._port, self._heading = port, complex(1)
+        self._port, self._heading, self._is_following = port, complex(1), False
         self._steer()
 
     def _steer(self) -> None:
@@ -35,6 +35,9 @@ class Follower(PeriodicBsm):
             spare_m = nearest.distance_m - self.length_m - self.standing_gap_m - self.time_gap_s * obs.speed_mps
             extra_mps = min(self.gain_per_s * spare_m, self.catch_up_mps)
             self._port.vehicle.set_speed(max(math.hypot(nearest.vx_mps, nearest.vy_mps) + extra_mps, 0))
+        elif self._is_following:
+            self._port.vehicle.set_speed(None)
+        self._is_following = bool(ahead)
         self._port.set_timer(self.control_ms, self._steer)
 
     def _is_ahead(self, obs: Observation, other: Neighbour) -> bool:

@@ -20,9 +20,9 @@ from v2xmodels.mobility.files.samples import MAX_FILE_BYTES, Samples
 from v2xmodels.mobility.files.trajectories import TIME_BITS, Trajectories
 from v2xmodels.mobility.files.trajectory_csv import read_csv
 from v2xmodels.mobility.files.vehicle_rows import is_bonnmotion, is_pneuma, read_bonnmotion, read_pneuma
+from v2xmodels.mobility.files.versions import version_of
 from v2xmodels.mobility.limits import short_warmup_s
 from v2xmodels.mobility.maps.buildings import TYPES, TYPES_HELP
-from v2xmodels.mobility.maps.network import version_of
 from v2xmodels.mobility.maps.street_map import StreetMap
 from v2xstack import (
     InputFileError,
@@ -119,6 +119,9 @@ class MobilityFile(Mobility):
 
     def map_shapes(self) -> list[Shape]:
         return self._map.roads()
+
+    def input_files(self) -> list[str]:
+        return self._map.files
 
     def span_s(self) -> float | None:
         if not self._data.last_us.any():

@@ -22,7 +22,7 @@ _OTHER_ROOTS = {
     "kml": f"KML, {_CONVERT}",
     "TrainingCenterDatabase": f"Garmin's TCX, {_CONVERT}",
     "osm": "an OpenStreetMap map, without traffic; make a scenario of it with SUMO, and " + _RUN_SUMO,
-    "net": "a SUMO network, without traffic; add routes, and " + _RUN_SUMO,
+    "net": "a SUMO network, without traffic; give a .sumocfg that names it and its routes, or " + _RUN_SUMO,
     "routes": "SUMO's demand, without positions; " + _RUN_SUMO,
     **dict.fromkeys(
         ("configuration", "sumoConfiguration"), "a SUMO configuration; name it .sumocfg to run it live, or " + _RUN_SUMO

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from v2xmodels.mobility.files.coordinates import Floats, Plane
+from v2xmodels.mobility.files.versions import version_of
 from v2xmodels.mobility.maps.location import Location
-from v2xmodels.mobility.maps.network import version_of
 from v2xmodels.mobility.maps.polygons import BUILDING, Polygon, Polygons, read_polygons
 from v2xstack import InputFileError
 

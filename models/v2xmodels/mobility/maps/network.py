@@ -1,13 +1,13 @@
 """What is needed of a SUMO network: where it lies, and its lanes."""
 
 import functools
-import os
 from typing import NamedTuple
 
 import numpy as np
 
 from v2xmodels.delimited import finite
 from v2xmodels.mobility.files.coordinates import Floats
+from v2xmodels.mobility.files.versions import version_of
 from v2xmodels.mobility.maps.location import Location
 from v2xmodels.mobility.maps.sumo_xml import elements
 from v2xstack import InputFileError, Shape
@@ -29,15 +29,6 @@ class RoadNetwork(NamedTuple):
         share = (np.arange(piece.size) - np.repeat(counts.cumsum() - counts, counts) + 0.5) / counts[piece]
         points_m: Floats = starts[piece] + (ends - starts)[piece] * share[:, None]
         return points_m
-
-
-def version_of(path: str) -> object:
-    """It changes with the file, so that what was read from it can be cached."""
-    try:
-        status = os.stat(path)
-    except OSError as error:
-        raise InputFileError(f"{path}: {error.strerror}") from None
-    return status.st_ino, status.st_size, status.st_ctime_ns
 
 
 def read_network(path: str) -> RoadNetwork:

@@ -14,7 +14,8 @@ from v2xstack import InputFileError, open_text
 _ROOTS = ("additional", "additionals", "shapes", "polygons", "polys", "add", "pois")
 _WIDEST_BUILDING_DEGREES = 0.05
 _MOST_JSON_CHARACTERS = 1_000_000_000
-BUILDING, OTHER = "building", "other"
+BUILDING = "building"
+_OTHER_TAGS = ("amenity", "shop", "tourism", "landuse", "natural", "leisure", "highway")
 
 
 class Polygon(NamedTuple):
@@ -31,13 +32,14 @@ class Polygons(NamedTuple):
 
 def read_polygons(path: str, *, may_be_other: bool = False) -> Polygons:
     """With `may_be_other`, it is a file that SUMO has accepted, whatever its root."""
-    with open_text(path, notes=[], names_formats=False) as stream:
+    with open_text(path, notes=[]) as stream:
         head = stream.read(20_000).lstrip()
     if head.startswith("<") or may_be_other:
         return _read_xml(path, may_be_other)
     if head.startswith("{"):
         return _read_geojson(path)
-    raise InputFileError(f"{path}: buildings must be SUMO's polygons (XML) or GeoJSON, and this is neither")
+    found = f"this is neither: it starts with {head[:20]!r}" if head else "this is empty"
+    raise InputFileError(f"{path}: buildings must be SUMO's polygons (XML) or GeoJSON, and {found}")
 
 
 def _read_xml(path: str, may_be_other: bool) -> Polygons:
@@ -57,7 +59,7 @@ def _read_xml(path: str, may_be_other: bool) -> Polygons:
 
 def _read_geojson(path: str) -> Polygons:
     notes: list[str] = []
-    with open_text(path, notes=notes, names_formats=False) as stream:
+    with open_text(path, notes=notes) as stream:
         text = stream.read(_MOST_JSON_CHARACTERS)
     try:
         document = json.loads(text)
@@ -74,7 +76,10 @@ def _read_geojson(path: str) -> Polygons:
             geometry = feature.get("geometry") if feature["type"] == "Feature" else feature
             shapes += [([_ring(ring) for ring in rings], _kind(feature)) for rings in _areas(geometry) if rings]
         except (AttributeError, IndexError, KeyError, TypeError, ValueError, OverflowError, RecursionError):
-            raise InputFileError(f"{path}: feature {number} is no valid GeoJSON with finite coordinates") from None
+            raise InputFileError(
+                f"{path}: feature {number} is no valid GeoJSON; check its types (Feature, Polygon), and that its "
+                "coordinates are finite numbers"
+            ) from None
     rings = [ring for own, _ in shapes for ring in own]
     if crs := _other_crs(document):
         with projecting(f"{path}: the crs {crs[:80]!r}") as pyproj:
@@ -107,13 +112,12 @@ def _ring(positions: Any) -> Floats:
 
 
 def _kind(feature: dict[str, Any]) -> str:
-    """By OpenStreetMap's tags, which some exports keep under `tags`."""
+    """By OpenStreetMap's tags, which some exports keep under `tags`. It is named as SUMO would."""
     tags = feature.get("properties") or {}
     tags = tags["tags"] if isinstance(tags.get("tags"), dict) else tags
-    if tags.get(BUILDING) not in (None, "", "no", False):
-        return BUILDING
-    is_other = tags.get(BUILDING) in ("no", False) or any(map(tags.get, ("landuse", "natural", "leisure", "highway")))
-    return OTHER if is_other else ""
+    if tags.get(BUILDING) not in (None, ""):
+        return "no building" if tags[BUILDING] in ("no", False) else BUILDING
+    return next((f"{key}.{tags[key]}" for key in _OTHER_TAGS if tags.get(key)), "")
 
 
 def _other_crs(document: dict[str, Any]) -> str | None:

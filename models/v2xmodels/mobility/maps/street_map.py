@@ -8,6 +8,7 @@ import numpy as np
 from v2xmodels.mobility.files.coordinates import Floats, Plane
 from v2xmodels.mobility.maps.buildings import Frame, misplacement, read_buildings
 from v2xmodels.mobility.maps.network import read_network
+from v2xmodels.mobility.maps.sumo_xml import with_includes
 from v2xstack import InputFileError, Shape, V2xWarning
 
 
@@ -26,9 +27,18 @@ class StreetMap:
         *,
         may_be_none: bool = False,
     ) -> None:
-        self._network, self._files, self._types, self._may_be_none = network, files, types, may_be_none
+        self._network, self._files, self._types = network, with_includes(files), types
+        self._may_be_none = may_be_none or len(self._files) > len(files)
         self._frame = Frame(read_network(network).location if network else None, plane)
-        self.notes = [note for path in files for note in self._buildings(path)[1]]
+        self.notes = [note for path in self._files for note in self._buildings(path)[1]]
+        if not (may_be_none or self.outlines_m()) and files:
+            raise InputFileError(
+                f"{files[0]}: neither it nor what it includes has a polygon of mobility.building_types"
+            )
+
+    @property
+    def files(self) -> list[str]:
+        return self._files
 
     def outlines_m(self) -> list[Floats]:
         return [outline for path in self._files for outline in self._buildings(path)[0]]

@@ -1,13 +1,16 @@
 """Reading SUMO's XML files element by element."""
 
+import functools
 import math
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
 import numpy as np
 
 from v2xmodels.mobility.files.coordinates import Floats
+from v2xmodels.mobility.files.versions import version_of
 from v2xstack import InputFileError, open_text
 
 _CHUNK_CHARACTERS = 1 << 16
@@ -43,7 +46,7 @@ def elements(path: str, notes: list[str]) -> Iterator[Element]:
 
     parser.StartElementHandler = lambda name, attributes: found.append(Element(name, attributes, where()))
     parser.StartDoctypeDeclHandler = refuse_doctype
-    with open_text(path, notes=notes, names_formats=False) as stream:
+    with open_text(path, notes=notes) as stream:
         try:
             head = stream.read(_CHUNK_CHARACTERS)
             chunk = head.lstrip()
@@ -59,3 +62,22 @@ def elements(path: str, notes: list[str]) -> Iterator[Element]:
                 f"{where()}: cut off, or not well-formed XML: {expat.ErrorString(error.code)}"
             ) from None
     yield from found
+
+
+def with_includes(paths: Iterable[str]) -> list[str]:
+    """These files, and all that they bring in with `<include>`."""
+    waiting, found = list(paths)[::-1], dict[str, str]()
+    while waiting:
+        if (real := os.path.realpath(path := waiting.pop())) not in found:
+            found[real] = path
+            waiting += _included(path, version_of(path))[::-1]
+    return list(found.values())
+
+
+@functools.lru_cache(maxsize=64)
+def _included(path: str, _version: object) -> list[str]:
+    with open_text(path, notes=[]) as stream:  # searching the text costs much less than reading its elements
+        if not any("<include" in line for line in stream):
+            return []
+    named = (each.attributes.get("href", "") for each in elements(path, []) if each.name == "include")
+    return [os.path.normpath(os.path.join(os.path.dirname(path), name)) for name in named]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
-from v2xmodels.mobility.maps.network import version_of
+from v2xmodels.mobility.files.versions import version_of
 from v2xmodels.mobility.sumo.programs import find_program
 from v2xstack import InputFileError
 
@@ -16,9 +16,10 @@ _INPUTS = ("net-file", "route-files", "additional-files", "weight-files", "load-
 
 class Configuration(NamedTuple):
     arguments: tuple[str, ...]
+    folder: str  # that their paths count from
     network: str
     additional_files: tuple[str, ...]
-    input_files: tuple[str, ...]
+    other_files: tuple[str, ...]  # all but the network
     begin_ms: int
     end_ms: int | None
     step_ms: int
@@ -30,8 +31,8 @@ def read_configuration(path: str, options: tuple[str, ...]) -> Configuration:
 
 
 @functools.lru_cache(maxsize=16)
-def _read(path: str, _folder: str, _version: object, options: tuple[str, ...], _program: str) -> Configuration:
-    arguments = ("--configuration-file", os.path.abspath(path), *options)
+def _read(path: str, folder: str, _version: object, options: tuple[str, ...], _program: str) -> Configuration:
+    arguments = ("--configuration-file", _file(path), *options)
     saved = find_program("sumo").run([*arguments, "--save-configuration", "stdout"], path)
     try:
         # Its opening comment may be no valid XML.
@@ -54,15 +55,21 @@ def _read(path: str, _folder: str, _version: object, options: tuple[str, ...], _
     )
     if step_ms < 1:
         raise InputFileError(f"{path}: step-length must be at least 0.001")
-    inputs = tuple(name for names in files.values() for name in names)
+    inputs = tuple(name for key in _INPUTS[1:] for name in files[key])
     times_ms = begin_ms, end_ms if end_ms >= 0 else None, step_ms
     return Configuration(
-        arguments, files["net-file"][0], files["additional-files"], inputs, *times_ms, values.get("output-prefix", "")
+        arguments,
+        folder,
+        files["net-file"][0],
+        files["additional-files"],
+        inputs,
+        *times_ms,
+        values.get("output-prefix", ""),
     )
 
 
 def _file(name: str) -> str:
-    """Some versions write a space as %20. One below our folder is named from there, so that results name no machine."""
+    """Named from our folder if it lies below: SUMO splits paths at commas. Some versions write a space as %20."""
     path = os.path.abspath(name if os.path.exists(name) else unquote(name.strip()))
     return path.removeprefix(os.path.join(os.getcwd(), ""))
 

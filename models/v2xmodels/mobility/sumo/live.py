@@ -15,6 +15,7 @@ from v2xmodels.mobility.files.coordinates import Floats
 from v2xmodels.mobility.limits import short_warmup_s
 from v2xmodels.mobility.maps.buildings import TYPES, TYPES_HELP
 from v2xmodels.mobility.maps.street_map import StreetMap
+from v2xmodels.mobility.maps.sumo_xml import with_includes
 from v2xmodels.mobility.sumo.city import make_city
 from v2xmodels.mobility.sumo.configuration import read_configuration
 from v2xmodels.mobility.sumo.session import Session
@@ -73,7 +74,7 @@ class Sumo(Mobility):
         is_parallel = multiprocessing.parent_process() or threading.current_thread() is not threading.main_thread()
         if is_parallel and not any(each.startswith("--output-prefix") for each in self.options):
             arguments += ["--output-prefix", f"{config.output_prefix}seed{seed}-{secrets.token_hex(4)}."]
-        self._session, self._time_s, self._told = Session(arguments, self.path), 0.0, 0
+        self._session, self._time_s, self._told = Session(arguments, config.folder, self.path), 0.0, 0
         with self._session.talking(None) as connection:
             begin_ms = round(connection.simulation.getTime() * 1000)  # a saved state has its own
             self._stepper = Stepper(connection, self._session.traci.tc, begin_ms, config.step_ms)
@@ -133,7 +134,7 @@ class Sumo(Mobility):
         return self._map.roads()
 
     def input_files(self) -> Sequence[str]:
-        return self._config.input_files
+        return [self._config.network, *with_includes(self._config.other_files), *self._map.files]
 
     def notes(self) -> list[str]:
         notes = [*self._map.notes]
@@ -158,11 +159,11 @@ class Sumo(Mobility):
 
     @contextlib.contextmanager
     def _commanding(self, vehicle: int) -> Iterator[tuple[Any, str]]:
-        """A command for a vehicle that has arrived is void: with SUMO a step ahead, its app cannot know."""
+        """A command for a vehicle that has gone is void: with SUMO a step ahead, its app cannot know."""
         session, name = self._running(), self._stepper.ids[vehicle]
         with session.talking(self._time_s) as connection:
             try:
                 yield connection.vehicle, name
             except session.traci.TraCIException as error:
-                if name not in self._stepper.arrived:
+                if name not in self._stepper.arrived and f"'{name}' is not known" not in str(error):
                     raise SettingError(f"SUMO refuses a command for {name}: {error}") from None

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from v2xmodels.mobility.files.coordinates import Floats
+from v2xstack import V2xError
 
 
 class Places:
@@ -31,13 +32,18 @@ class Places:
             connection._readSubscription = self._read_answer
         connection.simulation.subscribeContext("", constants.CMD_GET_VEHICLE_VARIABLE, 0, [constants.VAR_POSITION])
 
-    def take(self) -> tuple[list[str], Floats]:
-        """Of the last step: the ids, and (vehicle, x and y)."""
-        found, self._found = self._found, None
-        if found is not None:
+    def after_step(self, clock_s: float) -> tuple[list[str], Floats]:
+        """Step SUMO until its clock shows this. Returns the ids, and (vehicle, x and y)."""
+        self._found = None
+        self._connection.simulationStep(clock_s)
+        return self._take()
+
+    def _take(self) -> tuple[list[str], Floats]:
+        if (found := self._found) is not None:
             places_m = np.frombuffer(b"".join([place for _, place in found]), ">f8").astype(float)
             return [name.decode() for name, _ in found], places_m.reshape(-1, 2)
-        by_id = self._connection.simulation.getContextSubscriptionResults("") or {}
+        if (by_id := self._connection.simulation.getAllContextSubscriptionResults().get("")) is None:
+            raise V2xError("a script has ended the subscription to the context of SUMO's simulation, which we need")
         numbers = itertools.chain.from_iterable(values[self._position] for values in by_id.values())
         return list(by_id), np.fromiter(numbers, float).reshape(-1, 2)
 

@@ -27,10 +27,10 @@ _PATIENCE_S = 60  # for SUMO to open its port, or to finish its output files
 class Session:
     """SUMO ends when this is closed or freed, or Python exits. If Python is killed, SUMO sees the connection end."""
 
-    def __init__(self, arguments: Sequence[str], name: str) -> None:
+    def __init__(self, arguments: Sequence[str], folder: str, name: str) -> None:
         self.traci, self._name = load_traci(), name
         for _ in range(_ATTEMPTS):
-            self._server = server = _Server(arguments)
+            self._server = server = _Server(arguments, folder)
             self._finalizer = weakref.finalize(self, server.stop)
             try:
                 if server.is_listening():
@@ -88,7 +88,7 @@ class Session:
 
 
 class _Server:
-    def __init__(self, arguments: Sequence[str]) -> None:
+    def __init__(self, arguments: Sequence[str], folder: str) -> None:
         program = find_program("sumo")
         with socket.socket() as probe:
             probe.bind((_HOST, 0))
@@ -98,6 +98,7 @@ class _Server:
         self._said = b""
         self.process = subprocess.Popen(
             [program.path, *arguments, "--remote-port", str(self.port)],
+            cwd=folder,
             env=program.environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,

@@ -115,8 +115,8 @@ class Stepper:
         clock_ms = self._begin_ms + (number + 1) * self._step_ms
         if round(self._last_news()[0] * 1000) != self._clock_ms:
             raise V2xError("SUMO is ahead of the simulation, which steps it; a script must not call simulationStep")
-        self._connection.simulationStep(clock_ms / 1000)
-        (names, places_m), (_, arrived, teleported) = self._places.take(), self._last_news()
+        names, places_m = self._places.after_step(clock_ms / 1000)
+        _, arrived, teleported = self._last_news()
         self._register([name for name in names if name not in self._key_of])
         keys = np.fromiter(map(self._key_of.__getitem__, names), np.int64, len(names))
         order = keys.argsort()
@@ -128,9 +128,10 @@ class Stepper:
     def _last_news(self) -> tuple[float, Sequence[str], Sequence[str]]:
         """SUMO's time, and the vehicles that have arrived and that were teleported."""
         try:
-            return self._news(self._connection.simulation.getSubscriptionResults())
+            time_s, arrived, teleported = self._news(self._connection.simulation.getSubscriptionResults())
         except KeyError:
             raise V2xError("a script has ended the subscription to SUMO's simulation, which we need") from None
+        return time_s, arrived, teleported
 
     def _register(self, names: list[str]) -> None:
         self._key_of |= zip(names, itertools.count(len(self._names)))
