@@ -23,6 +23,7 @@ from .metrics.result import Metrics, Result
 from .node.node import Node
 from .node.nodes import Nodes
 from .node.stack import Stack
+from .phy.batches import Receptions
 from .phy.neighbours import Neighbour, Neighbours
 from .phy.phy import Phy
 from .phy.receiver import Arrivals, Receiver
@@ -82,6 +83,7 @@ __all__ = [
     "Queue",
     "Receiver",
     "Reception",
+    "Receptions",
     "Request",
     "ResourceSelector",
     "Result",

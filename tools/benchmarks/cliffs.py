@@ -3,8 +3,7 @@
 from typing import Any
 
 from tools.benchmarks.timing import cpu_times_s, median_ratio
-from v2xmodels.apps import PeriodicBsm
-from v2xstack import App, Observation, Packet, Reception, Scenario
+from v2xstack import App, Observation, Packet, Reception, Receptions, Scenario
 from v2xstack.cli.display import print_table
 
 
@@ -18,17 +17,21 @@ class PlainApp(App):
         return 100
 
 
-class Listener(PeriodicBsm):
-    heard = 0
+class SteadyApp(PlainApp):
+    def __init__(self) -> None:
+        self.heard = 0
 
+    def is_steady(self, rri_ms: int) -> bool:
+        return True
+
+
+class Listener(SteadyApp):
     def receive(self, reception: Reception) -> None:
         self.heard += 1
 
 
-class BatchListener(PeriodicBsm):
-    heard = 0
-
-    def receive_batch(self, receptions: Any) -> None:
+class BatchListener(SteadyApp):
+    def receive_batch(self, receptions: Receptions) -> None:
         self.heard += len(receptions)
 
 

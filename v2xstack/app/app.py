@@ -5,6 +5,7 @@ from typing import ClassVar
 from v2xstack.app.port import Port
 from v2xstack.core.specs import Model
 from v2xstack.mac.observation import Observation
+from v2xstack.phy.batches import Receptions
 from v2xstack.radio.packet import Outcome, Packet, Reception
 from v2xstack.radio.settings import PhySettings
 
@@ -44,3 +45,6 @@ class App(Model):
 
     def receive(self, reception: Reception) -> None:
         """Override it to be told of each packet of its flow. For BSMs, that makes the simulation run slot by slot."""
+
+    def receive_batch(self, receptions: Receptions) -> None:
+        """Override it to be told of them together, at the end of each update that had any. That is faster."""

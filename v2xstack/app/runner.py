@@ -12,8 +12,11 @@ from v2xstack.core.errors import PluginError
 from v2xstack.core.scheduler import Scheduler
 from v2xstack.mac.mac import Mac
 from v2xstack.mac.observation import Observation
+from v2xstack.phy.batches import Receptions
 from v2xstack.radio.packet import BSM_FLOW, Packet, Reception, check_packet
 from v2xstack.radio.vehicle import Vehicle
+
+_are_equal = tuple.__eq__
 
 
 class AppRunner:
@@ -23,6 +26,7 @@ class AppRunner:
         "_checked",
         "_flow",
         "_is_steady",
+        "_plain",
         "_port",
         "_purpose",
         "_scheduler",
@@ -36,6 +40,7 @@ class AppRunner:
         self._flow, self._purpose, self.mac, self._scheduler = flow, purpose_of(flow), mac, scheduler
         self._slot_us = mac.phy.settings.slot_us
         self._checked: Packet | None = None  # the last packet, which most apps give again
+        self._plain: Packet | None = None  # the same, if it has only the fields of a tuple
         self._wake_us: int | None = None  # an event for any other time is void
         self._port: Port | None = None
         self.take(app)
@@ -68,6 +73,9 @@ class AppRunner:
     def deliver(self, reception: Reception) -> None:
         self._call(self.app.receive, reception)
 
+    def deliver_batch(self, receptions: Receptions) -> None:
+        self._call(self.app.receive_batch, receptions)
+
     def keeps_to(self, rri_ms: int) -> bool:
         """Whether its app sends one packet per RRI."""
         return _is_steady(self.app, rri_ms)
@@ -96,6 +104,13 @@ class AppRunner:
         self._wake_us = scheduler.now_us + delay_us
         scheduler.schedule(delay_us, self._wake)
 
+    def _check(self, packet: Packet) -> None:
+        if packet is not self._checked:
+            if not isinstance(packet, Packet):
+                raise TypeError(f"generate returned {packet!r}; it must return a Packet or None")
+            check_packet(packet, self.mac.phy.settings, self.mac.phy.power_dbm)
+        self._checked, self._plain = packet, None if packet.__dict__ or type(packet) is not Packet else packet
+
     def _wake(self) -> None:
         if self._wake_us != self._scheduler.now_us:
             return None
@@ -103,16 +118,15 @@ class AppRunner:
         obs = Observation(phy := mac.phy, mac.observable, self._purpose)
         try:
             packet = app.generate(obs)
-            if packet is not self._checked and packet is not None:
-                if not isinstance(packet, Packet):
-                    raise TypeError(f"generate returned {packet!r}; it must return a Packet or None")
-                check_packet(packet, phy.settings, phy.power_dbm)
-                self._checked = packet
+            is_same = type(packet) is Packet and not packet.__dict__ and _are_equal(packet, self._plain) is True
+            if not is_same and packet is not None:
+                self._check(packet)
         except PluginError:
             raise
         except Exception as error:
             raise specs.failure(app, error, phy.where()) from error
-        if packet is not None and (run_slots := hand_down(mac, packet, self._flow, self._is_steady)):
+        is_sent = is_same and self._is_steady is not None and mac.observable.send_again(self._is_steady)
+        if packet is not None and not is_sent and (run_slots := hand_down(mac, packet, self._flow, self._is_steady)):
             return self._wake_after(run_slots)
         try:
             interval_ms = app.interval_ms(obs)
@@ -130,6 +144,11 @@ def generates(app: App) -> bool:
 
 def listens(kind: type[App]) -> bool:
     return kind.receive is not App.receive
+
+
+def takes_batches(kind: type[App]) -> bool:
+    """An app may have a parameter of that name."""
+    return kind.receive_batch is not App.receive_batch and inspect.isfunction(kind.receive_batch)
 
 
 def takes_port(kind: type[App]) -> bool:

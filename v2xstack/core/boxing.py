@@ -7,9 +7,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import cgutils
+from numba.core.typing import templates
 from numba.experimental import structref
+from numba.extending import lower_getattr
 
 from v2xstack.core.compiling import compiled, is_compiled
+from v2xstack.core.tuple_views import View
 
 
 @structref.register
@@ -21,7 +25,21 @@ class _Proxy(structref.StructRefProxy):  # type: ignore[misc]
     pass
 
 
-structref.define_proxy(_Proxy, _BoxType, ["content"])
+@templates.infer_getattr
+class _Content(templates.AttributeTemplate):  # type: ignore[misc]
+    key = _BoxType
+
+    def resolve_content(self, box: _BoxType) -> View:
+        return View(box.field_dict["held"])
+
+
+@lower_getattr(_BoxType, "content")  # type: ignore[untyped-decorator]
+def _view_content(context: Any, builder: Any, box: _BoxType, value: Any) -> Any:
+    data = context.nrt.meminfo_data(builder, cgutils.create_struct_proxy(box)(context, builder, value).meminfo)
+    return builder.bitcast(data, context.get_value_type(View(box.field_dict["held"])))
+
+
+structref.define_proxy(_Proxy, _BoxType, ["held"])
 _box_types: dict[type, Any] = {}
 
 

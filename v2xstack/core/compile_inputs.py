@@ -22,7 +22,14 @@ def inputs_digest(function: Any) -> str:
     parts = list(walk.parts(function, ()))
     # Types and overloads take effect without being named, so the files of all that is imported count too.
     sources = sorted({source for module in walk.modules for source in _imported_sources(module)})
-    return hashlib.blake2b("\0".join(parts + sources).encode()).hexdigest()
+    return hashlib.blake2b("\0".join([*parts, *sources, _compiler_digest()]).encode()).hexdigest()
+
+
+@functools.cache
+def _compiler_digest() -> str:
+    """Of our own additions to numba."""
+    files = (Path(__file__).with_name(f"{name}.py") for name in ("boxing", "compiling", "inlining", "tuple_views"))
+    return hashlib.blake2b(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
 class _Walk:

@@ -1,6 +1,8 @@
 """Compiling with numba."""
 
+import gc
 import sys
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -9,6 +11,7 @@ from numba.core import event
 
 from v2xstack.core import compile_time
 from v2xstack.core.compile_cache import CompileCache
+from v2xstack.core.inlining import KERNEL_COMPILER
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _KERNEL = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
@@ -31,7 +34,7 @@ def kernel(function: Function) -> Function:
 
     One that returns arrays, in a tuple, is for other kernels alone: a `compiled` caller would free them.
     """
-    return cast(Function, _jit(function, **_KERNEL))
+    return cast(Function, _jit(function, pipeline_class=KERNEL_COMPILER, **_KERNEL))
 
 
 def is_compiled() -> bool:
@@ -64,12 +67,22 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 
 
 class _CompileTimer(event.Listener):  # type: ignore[misc]
-    """numba holds its lock while it compiles, loads from the cache, or waits for another process."""
+    """numba holds its lock while it compiles, loads from the cache, or waits for another process.
+
+    It makes millions of objects meanwhile, so the garbage collector waits too.
+    """
+
+    def __init__(self) -> None:
+        self._holds = threading.local()
 
     def on_start(self, started: Any) -> None:
         compile_time.pause()
+        vars(self._holds).setdefault("was_collecting", []).append(gc.isenabled())
+        gc.disable()
 
     def on_end(self, ended: Any) -> None:
+        if self._holds.was_collecting.pop():
+            gc.enable()
         compile_time.resume()
 
 

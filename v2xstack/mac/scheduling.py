@@ -9,7 +9,7 @@ from v2xstack.mac.congestion import OccupancyGate
 from v2xstack.mac.deciding import RriControl
 from v2xstack.mac.observation import Observable
 from v2xstack.mac.picking import Resource
-from v2xstack.mac.policy import RriPolicy
+from v2xstack.mac.policy import Decision, RriPolicy
 from v2xstack.mac.queues import is_late
 from v2xstack.mac.reevaluation import Reevaluation, reevaluation_for
 from v2xstack.mac.selection import Selection
@@ -25,8 +25,8 @@ class Scheduling:
     """Semi-persistent or dynamic scheduling for one node."""
 
     __slots__ = (
-        "_books_runs", "_is_steady", "_observable", "_phy", "_pool", "_reevaluation", "_reservation", "_selection",
-        "_settings", "bookings", "control",
+        "_books_runs", "_is_steady", "_observable", "_phy", "_pool", "_reevaluation", "_repeatable", "_reservation",
+        "_selection", "_settings", "bookings", "control", "has_other_traffic",
     )  # fmt: skip
 
     def __init__(self, phy: Phy, observable: Observable, rng: np.random.Generator, *, books_runs: bool) -> None:
@@ -34,6 +34,7 @@ class Scheduling:
         self.control = RriControl(phy, observable, rng)
         self.bookings = Bookings(phy, observable, self.control)
         self._selection = Selection(phy, observable, self.control, rng)
+        self.has_other_traffic = False
         self.reset()
 
     def configure(self, policy: RriPolicy) -> None:
@@ -47,12 +48,13 @@ class Scheduling:
         self.bookings.held = []
         self._reservation: Reservation | None = None
         self._is_steady: Callable[[int], bool] | None = None  # of the app that generates the BSMs
+        self._repeatable: Decision | None = None  # that of the last BSM, if an equal one could take its next occasion
 
     def send(self, packet: Packet, *, may_stand: bool = True) -> None:
         """Book or drop a BSM. If it `may_stand`, it is being sent by its app, whose next ones may be booked with it."""
         phy, control, bookings, now = self._phy, self.control, self.bookings, self._phy.slot
         self._observable.width = width = bookings.width_of(packet, True)
-        self._is_steady = packet.stamp.is_steady
+        self._is_steady, self._repeatable = packet.stamp.is_steady, None
         bookings.prune(now)
         if bookings.gate and not bookings.admits(
             packet, max(width, self._reservation.width if self._reservation else 0)
@@ -81,6 +83,22 @@ class Scheduling:
             if "resource_kept" in phy.events.wanted:
                 phy.events.emit("resource_kept", phy.node, rri_ms=self._observable.rri_ms, counter=control.counter)
         return self._book_reserved(packet, resources, may_stand)
+
+    def send_again(self, is_steady: Callable[[int], bool]) -> bool:
+        """A short cut for a BSM that equals the last, and comes one period after it. `send` would book it the same."""
+        control, reservation = self.control, self._reservation
+        is_unchanged = self._repeatable is control.decision and is_steady is self._is_steady
+        if not (is_unchanged and control.counter and reservation) or self.has_other_traffic:
+            return False
+        sent = self.bookings.held[0].transmission
+        if not self._phy.transmit_again(sent, self._reserves_after(control.counter - 1)):
+            return False
+        control.counter -= 1
+        for resource in reservation.resources:
+            resource.slot += reservation.period
+        reservation.used_slot += sent.period_slots
+        reservation.packets += 1
+        return True
 
     def give_up(self, slot: int) -> None:
         """Move the packet that is booked for this slot or, if none is yet, end the reservation that has it next."""
@@ -203,6 +221,9 @@ class Scheduling:
         )
         return self._book_reserved(packet, resources, may_stand)
 
+    def _reserves_after(self, counter: int) -> bool:
+        return counter > 0 or self.control.will_keep or not self._settings.announce_release
+
     def _book_reserved(self, packet: Packet, resources: list[Resource], may_stand: bool) -> None:
         reservation, control, pool, reevaluation = self._reservation, self.control, self._pool, self._reevaluation
         assert reservation is not None
@@ -215,7 +236,8 @@ class Scheduling:
             is_standing = all(booking.transmission.end_slot < second_slot for booking in bookings.held)
         count = control.counter if is_standing and self._books_runs and is_steady and is_steady(rri_ms) else 1
         control.counter -= count
-        reserves_after = control.counter > 0 or control.will_keep or not self._settings.announce_release
+        reserves_after = self._reserves_after(control.counter)
+        self._repeatable = control.decision if is_standing and count == 1 and not bookings.held else None
         booking = bookings.add(packet, resources, reservation.width, rri_ms, count, reserves_after)
         if count > 1:
             booking.resources = shifted(resources, (count - 1) * reservation.period)

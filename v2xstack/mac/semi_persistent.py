@@ -43,6 +43,8 @@ class SemiPersistentMac(Mac):
             self._scheduling = Scheduling(self.phy, self.observable, self.rng, books_runs=not self.sees_every_packet)
         self._scheduling.configure(self.rri_policy)
         self.observable.narrow = self.narrow if type(self).narrow is not SemiPersistentMac.narrow else None
+        if type(self) is SemiPersistentMac:
+            self.observable.send_again = self._scheduling.send_again
         if self._multiplexer or self.surroundings.queues[BSM_FLOW].discipline != "newest":
             self._multiplexed().configure()
 
@@ -81,4 +83,5 @@ class SemiPersistentMac(Mac):
     def _multiplexed(self) -> Multiplexer:
         if self._multiplexer is None:
             self._multiplexer = Multiplexer(self.phy, self.observable, self._scheduling, self.queues)
+            self._scheduling.has_other_traffic = True
         return self._multiplexer

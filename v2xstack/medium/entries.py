@@ -13,7 +13,7 @@ from v2xstack.medium import slot_loop
 from v2xstack.medium.air import transmission
 from v2xstack.medium.links import fading, geometry
 from v2xstack.medium.receivers import decoding, neighbours, sensing
-from v2xstack.medium.state import LOCAL_COUNT
+from v2xstack.medium.state import DELIVERED, LOCAL_COUNT
 from v2xstack.medium.statistics import closing, opening
 
 
@@ -32,6 +32,28 @@ def enqueue_reported(box: Any, index: int, verdicts: Array) -> int:
     for ue in range(verdicts.size):
         state.scratch.verdicts[ue] = verdicts[ue]
     return int(state.links.row_start[grant["ue"] + 1] - state.links.row_start[grant["ue"]])
+
+
+@compiled
+def list_reported(box: Any, table: Array) -> int:
+    """Fill the rows of `Medium.reported_packets`. Returns their number, or -1 while there is a backlog."""
+    state = box.content
+    for index in range(state.clock[0]["reported"]):
+        grant, row = state.scratch.reported[index], table[index]
+        row[0], row[1], row[2] = state.ues[grant["ue"]]["key"], index, state.scratch.on_air[index]
+        row[3], row[4], row[5], row[6] = grant["ue"], grant["flow"], grant["generated"], grant["size_bytes"]
+    return -1 if state.clock[0]["backlog"] else int(state.clock[0]["reported"])
+
+
+@compiled
+def list_reached(box: Any, ue: int) -> int:
+    """Put the UEs that this sender's packet was just delivered to in the scratch space's hits."""
+    state, count = box.content, 0
+    begin = state.links.row_start[ue]
+    for place in range(state.links.row_start[ue + 1] - begin):
+        state.scratch.hits[count] = state.links.receiver[begin + place]
+        count += state.scratch.outcomes[place] & DELIVERED != 0
+    return count
 
 
 @compiled

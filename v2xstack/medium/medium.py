@@ -71,6 +71,7 @@ class Medium(Readings):
         self.flow_named, self.sums = {BSM_FLOW: self.flows[0]}, {BSM_FLOW: RunningSums(self, self.flows[0])}
         self.watches: dict[str, Watch] = {}
         self.longest_period_ms = 0  # that any SCI has announced
+        self._packets: Array = np.zeros((0, 7), np.int64)
         self._costs: list[AgeCost] = []
         self._wait_slots = _USUAL_WAIT_MS * phy.slots_per_ms
 
@@ -80,20 +81,39 @@ class Medium(Readings):
         self.slot = stopped_slot or slot
         return stopped_slot > 0
 
-    def reported(self) -> tuple[Array, list[int]]:
-        """The grants of the slot that `run_until` stopped after, as they were sent, and their rows in the table."""
-        self.catch_up()
-        scratch, count = self.state.scratch, self.state.clock[0]["reported"]
-        return scratch.reported[:count].copy(), scratch.on_air[:count].tolist()
+    def reported_packets(self) -> list[list[int]]:
+        """Those of the slot that `run_until` stopped after, in the order in which they are to be received.
 
-    def receive(self, index: int, flow: Flow, verdicts: Array | None) -> Array:
-        """Receive one of those, in their order. Returns its outcome on each link of its sender's row.
+        Each has its sender's key, its index, its row in the grant table, its UE, flow, generated slot and size.
+        """
+        if len(self._packets) < self.grants.rows.size:
+            self._packets = np.empty((self.grants.rows.size, 7), np.int64)
+        if (count := code.list_reported(self.box, self._packets)) < 0:
+            self.catch_up()
+            return self.reported_packets()
+        packets: list[list[int]] = self._packets[:count].tolist()
+        return packets
+
+    def reported_grants(self, count: int) -> Array:
+        """Their grants, as they were sent."""
+        return self.state.scratch.reported[:count].copy()
+
+    def receive(self, index: int, flow: Flow, verdicts: Array | None) -> int:
+        """Receive one of them. Returns the size of its sender's row.
 
         `verdicts` has a byte for each UE: 1 if its own rule decodes the packet, 0 if not, or NO_VERDICT.
         """
-        size = code.enqueue_reported(flow.box, index, _NO_VERDICTS if verdicts is None else verdicts)
+        size: int = code.enqueue_reported(flow.box, index, _NO_VERDICTS if verdicts is None else verdicts)
         code.run_slots(flow.box, self.slot, self.slot, False, True)
+        return size
+
+    def outcomes(self, size: int) -> Array:
+        """Of the packet that was just received, on each link of its sender's row."""
         return self.state.scratch.outcomes[:size].copy()
+
+    def reached(self, ue: int) -> Array:
+        """The UEs that it was delivered to. `ue` is its sender."""
+        return self.state.scratch.hits[: code.list_reached(self.box, ue)].copy()
 
     def flow(self, name: str) -> Flow:
         """It is made when it is first named."""

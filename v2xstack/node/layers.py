@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from v2xstack.app.app import App
-from v2xstack.app.runner import AppRunner, generates, listens
+from v2xstack.app.runner import AppRunner, generates, listens, takes_batches
 from v2xstack.core import specs
 from v2xstack.core.blame import Blame
 from v2xstack.core.errors import PluginError
@@ -57,7 +57,7 @@ class Layers:
         )
         parts = {"settings": equipment.mac_settings, "rri_policy": policy, "selector": selector}
         with Blame(self.mac):
-            install(self.mac, self._phy, parts, Surroundings(equipment.queues, self._deliver, self._replace_part))
+            install(self.mac, self._phy, parts, Surroundings(equipment.queues, self._pass_up, self._replace_part))
         for flow in self.apps.keys() - equipment.apps.keys():
             self.apps.pop(flow).stop()
         for flow, template in equipment.apps.items():
@@ -74,11 +74,7 @@ class Layers:
         self._ue.configure(cost, BSM_FLOW in apps and generates(apps[BSM_FLOW].app))
         for flow in apps:
             self._context.medium.flow(flow)
-        if type(mac).receive is not Mac.receive:
-            has_listener = BSM_FLOW in apps and listens(type(apps[BSM_FLOW].app))
-            self._ue.listen(self._receive, to_bsms=mac.receives_bsms or has_listener)
-        elif flows := [flow for flow, runner in apps.items() if listens(type(runner.app))]:
-            self._ue.listen(self._deliver, to_bsms=BSM_FLOW in flows)
+        self._listen()
         self._ue.take_outcome = (
             self._take_outcome if self._phy.settings.psfch_period and self._wants_outcomes() else None
         )
@@ -98,6 +94,10 @@ class Layers:
             purpose = f"start {self.visits}" if flow == BSM_FLOW else f"start {flow} {self.visits}"
             stagger = stream_key(context.seed, purpose, self._ue.node) * mac.settings.stagger_ms * slots_per_ms >> 32
             runner.start(mac.settings.listen_ms * slots_per_ms + stagger, self.is_ready, self._vehicle)
+
+    def receive(self, reception: Reception) -> None:
+        if runner := self.apps.get(reception.flow):
+            runner.deliver(reception)
 
     def is_ready(self) -> bool:
         """Whether the MAC can take a packet: it has started, and the medium is not between two updates."""
@@ -139,9 +139,19 @@ class Layers:
         elif self.apps[flow].app is not app:
             self.apps[flow].take(app)
 
-    def _receive(self, reception: Reception) -> None:
-        with Blame(self.mac, self._phy.where(), passes=PluginError):
-            self.mac.receive(reception)
+    def _listen(self) -> None:
+        """BSMs are many, so their app is told directly unless the MAC wants them first."""
+        mac, is_filtered = self.mac, type(self.mac).receive is not Mac.receive
+        singly = [flow for flow, runner in self.apps.items() if listens(type(runner.app))]
+        batched = [flow for flow, runner in self.apps.items() if takes_batches(type(runner.app))]
+        if is_filtered:
+            self._ue.listen(mac if mac.receives_bsms or BSM_FLOW in singly + batched else None, mac)
+        else:
+            self._ue.listen(
+                self.apps[BSM_FLOW].app if BSM_FLOW in singly else None, self if {*singly} - {BSM_FLOW} else None
+            )
+        for flow in batched:
+            self._ue.take_batches(flow, self.apps[flow].deliver_batch, is_filled_by_mac=is_filtered)
 
     def _wants_outcomes(self) -> bool:
         models = [(self.mac, Mac), (self.mac.rri_policy, RriPolicy), *((each.app, App) for each in self.apps.values())]
@@ -154,6 +164,8 @@ class Layers:
             with Blame(model, self._phy.where(), passes=PluginError):
                 model.note_outcome(outcome)
 
-    def _deliver(self, reception: Reception) -> None:
-        if runner := self.apps.get(reception.flow):
-            runner.deliver(reception)
+    def _pass_up(self, reception: Reception) -> None:
+        """From a MAC that sees receptions."""
+        self.receive(reception)
+        if (runner := self.apps.get(reception.flow)) and takes_batches(type(runner.app)):
+            self._ue.add_to_batch(reception)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import attrs
 
@@ -12,11 +12,17 @@ from v2xstack.core.events import EventHub, NodeId
 from v2xstack.core.recorder import Recorder
 from v2xstack.core.scheduler import Scheduler
 from v2xstack.medium.medium import Medium
+from v2xstack.phy.batches import Batches
 from v2xstack.phy.receiver import Receiver
 from v2xstack.radio.packet import Reception
 
-Listener = Callable[[Reception], None]
 Part = TypeVar("Part")
+
+
+class Listener(Protocol):
+    """If it is a model, it is blamed for what it raises."""
+
+    def receive(self, reception: Reception) -> None: ...
 
 
 class Change(NamedTuple):
@@ -47,6 +53,7 @@ class Context:
     bsm_listeners: dict[int, Listener] = attrs.field(factory=dict)
     listeners: dict[int, Listener] = attrs.field(factory=dict)
     rules: dict[int, Receiver] = attrs.field(factory=dict)
+    batches: Batches = attrs.field(factory=Batches)
     rule_groups: list[tuple[Receiver, Array]] | None = None  # worked out again after each change
     payloads: dict[int, Any] = attrs.field(factory=dict)  # by row of the grant table
     changes: list[Change] = attrs.field(factory=list)
@@ -74,7 +81,7 @@ class Context:
         """Let go of all that refers back to it."""
         for held in (self.listeners, self.bsm_listeners, self.parts, self.judges, self.observers, self.radios):
             held.clear()
-        self.reopen = lambda: None
+        self.reopen, self.batches = lambda: None, Batches()
 
     def own_copy(self, template: Receiver) -> Receiver:
         """The one that serves this simulation."""
@@ -85,12 +92,14 @@ class Context:
     def forget(self, ue: int) -> None:
         self.bsm_listeners.pop(ue, None)
         self.listeners.pop(ue, None)
+        self.batches.forget(ue)
         if self.rules.pop(ue, None) is not None:
             self.rule_groups = None
 
     def renumber(self, new_index: list[int]) -> None:
         for name in ("node_of_ue", "bsm_listeners", "listeners", "rules"):
             setattr(self, name, {new_index[ue]: value for ue, value in getattr(self, name).items()})
+        self.batches.renumber(new_index)
         self.rule_groups = None
 
     def soon(self, action: Callable[[], object]) -> None:

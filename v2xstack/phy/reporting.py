@@ -1,21 +1,18 @@
 """The way up: turning what the compiled loop did into events and receptions. Used only while someone listens."""
 
 import functools
-from typing import Any
 
-import numpy as np
-
+from v2xstack.core import specs
 from v2xstack.core.arrays import Array
+from v2xstack.core.errors import PluginError
 from v2xstack.core.events import Subscription
-from v2xstack.medium.engine import Flow
 from v2xstack.medium.logging_loop import AT_END, UNNOTED, UNRECEIVED
-from v2xstack.medium.state import DELIVERED
 from v2xstack.phy.context import Context
 from v2xstack.phy.link_events import SLOT_EVENTS, LinkEvents
 from v2xstack.phy.node_numbers import NodeNumbers
 from v2xstack.phy.range_events import RangeEvents
 from v2xstack.phy.verdicts import verdicts
-from v2xstack.radio.packet import Reception
+from v2xstack.radio.packet import BSM_FLOW, Reception, reception_of
 
 
 class Reporter:
@@ -35,7 +32,8 @@ class Reporter:
             self._ranges.report_new_senders()
         if context.events.subscriptions is not self._subscriptions:
             self._find_listeners()
-        links, needs_python = self._links_in_use, bool(context.bsm_listeners or context.rules or context.follows_bsms)
+        links, takes_batches = self._links_in_use, context.batches.takers.get(BSM_FLOW)
+        needs_python = bool(context.bsm_listeners or context.rules or context.follows_bsms or takes_batches)
         if links is None or needs_python:
             reason = UNRECEIVED if medium.run_until(slot, needs_python) else AT_END
         else:
@@ -50,6 +48,14 @@ class Reporter:
         if self._ranges.followers:
             self._ranges.report_new_senders()
         return True
+
+    def hand_over_batches(self) -> None:
+        """Before an update is closed."""
+        context = self._context
+        if context.batches.takers:
+            keys = self._medium.state.ues["key"].tolist()
+            for call in context.batches.take_calls(keys.__getitem__):
+                call()
 
     def report_update(self) -> None:
         """After an update, report the pairs that came into range or left it."""
@@ -72,38 +78,47 @@ class Reporter:
 
     def _receive_slot(self, links: LinkEvents | None) -> None:
         """Receive the transmissions of the slot that the medium stopped after, and tell those who listen."""
-        context, medium, events = self._context, self._medium, self._context.events
-        grants, rows = medium.reported()
-        flows = [medium.flows[index] for index in grants["flow"].tolist()]
-        by_rule: list[Array | None] = list(verdicts(context, grants)) if context.rules else [None] * len(flows)
-        for judge in context.judges:
-            judge(grants, by_rule)
-        outcomes = []
-        for index, flow in enumerate(flows):
-            outcomes.append(medium.receive(index, flow, by_rule[index]))
+        context, medium, packets = self._context, self._medium, self._medium.reported_packets()
+        is_watched = bool(context.rules or context.judges or context.observers)
+        by_rule: list[Array | None] = [None] * len(packets)
+        if is_watched:
+            grants = medium.reported_grants(len(packets))
+            by_rule = list(verdicts(context, grants)) if context.rules else by_rule
+            for judge in context.judges:
+                judge(grants, by_rule)
+        outcomes, deliveries, now_s = [], [], context.seconds(medium.slot)
+        for key, index, row, ue, flow_index, generated_slot, size_bytes in packets:
+            flow = medium.flows[flow_index]
+            size = medium.receive(index, flow, by_rule[index])
+            if is_watched:
+                outcomes.append(medium.outcomes(size))
             if links:
                 links.log.keep(index, flow)
+            if (context.listeners if flow_index else context.bsm_listeners) or context.batches.takers.get(flow.name):
+                fields = now_s, context.node_of_ue[ue], context.seconds(generated_slot), size_bytes
+                deliveries.append(
+                    (key, index, reception_of(fields, context.payloads[row], flow.name), medium.reached(ue))
+                )
         for observer in context.observers:
             observer(grants, outcomes)
-        if not (links or context.listeners):
-            return
-        # Before a listener can have a row used again.
-        payloads = [context.payloads[row] for row in rows]
-        order = np.argsort(medium.state.ues["key"][grants["ue"]], kind="stable").tolist()
         if links:
             links.end_slot(is_noted=False)
-        events.is_delivering = True
-        for index in order:
-            self._deliver(grants[index], flows[index], payloads[index], outcomes[index])
-        events.is_delivering = False
+        context.events.is_delivering = True
+        for _, _, reception, ues in sorted(deliveries):
+            self._deliver(reception, ues)
+        context.events.is_delivering = False
 
-    def _deliver(self, grant: Any, flow: Flow, payload: Any, outcomes: Array) -> None:
-        context, medium = self._context, self._medium
-        if not (listeners := context.listeners if flow.index else context.bsm_listeners):
+    def _deliver(self, reception: Reception, ues: Array) -> None:
+        context = self._context
+        if context.batches.takers.get(reception.flow):
+            context.batches.add(reception, ues)
+        if not (listeners := context.bsm_listeners if reception.flow == BSM_FLOW else context.listeners):
             return
-        sender, generated_s = context.node_of_ue[grant["ue"]], context.seconds(grant["generated"])
-        fields = context.seconds(medium.slot), sender, generated_s, int(grant["size_bytes"])
-        reception = Reception(*fields, payload=payload, flow=flow.name)
-        for ue in medium.state.links.receiver[medium.row_of(grant["ue"])][outcomes & DELIVERED > 0].tolist():
-            if listener := listeners.get(ue):
-                listener(reception)
+        try:
+            for ue in ues.tolist():
+                if ue in listeners:
+                    (listener := listeners[ue]).receive(reception)
+        except Exception as error:
+            if isinstance(error, PluginError) or not isinstance(listener, specs.Model):
+                raise
+            raise specs.failure(listener, error, context.where(context.node_of_ue[ue])) from error

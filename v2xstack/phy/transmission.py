@@ -1,5 +1,6 @@
 """A packet that the medium has been granted to send."""
 
+import math
 import operator
 from collections.abc import Iterator, Sequence
 
@@ -22,8 +23,9 @@ class Transmission:
     """
 
     __slots__ = (
-        "count", "end_slot", "mcs", "packet", "per_sci", "period_slots", "places", "points_back", "power_dbm",
-        "process", "reserves_after", "rows", "rri_ms", "shared_bytes", "shared_key", "skipped", "width",
+        "count", "end_slot", "highest_dbm", "mcs", "packet", "per_sci", "period_slots", "places", "points_back",
+        "power_dbm", "process", "reserves_after", "rows", "rri_ms", "shared_bytes", "shared_key", "skipped",
+        "width",
     )  # fmt: skip
 
     def __init__(
@@ -90,10 +92,19 @@ class Transmission:
                     rows.append(row := medium.add_grant(slot, grant))
                     context.payloads[row] = packet.payload
             copy += 1  # noqa: SIM113 (enumerate would cost more than the loop, which mostly runs once)
-        self.end_slot = slot + (self.count - 1) * self.period_slots
+        self.end_slot, self.highest_dbm = slot + (self.count - 1) * self.period_slots, highest_dbm
+
+    def renew(self, medium: Medium, reserves_after: bool) -> None:
+        """Once it has been sent: the same, a period later."""
+        period, places = self.period_slots, []
+        for copy, (slot, subchannel) in enumerate(self.places):
+            medium.grants.renew(self.rows[copy], slot + period, reserves_after)
+            places.append((slot + period, subchannel))
+        self.places, self.reserves_after, self.end_slot = places, reserves_after, self.end_slot + period
 
     def apply_power(self, medium: Medium, highest_dbm: float) -> None:
         power_mw, mask, _ = self._format(medium, highest_dbm)
+        self.highest_dbm = math.nan  # some rows may be past, and keep the old power
         for row in self._coming_rows(medium.slot):
             medium.grants.set_power(row, power_mw, mask)
 

@@ -110,6 +110,22 @@ class Transmitter:
             self._packets_made, self.run = stamp.number + count, sent
         return sent
 
+    def transmit_again(self, sent: Transmission, reserves_after: bool) -> bool:
+        """For the standard MAC: admit an equal packet, and send it a period after this one, by the same grants.
+
+        Returns False, and does nothing, unless this one is the node's last, has been sent, and is a period old.
+        """
+        medium, ue, period = self._medium, self._ue, sent.period_slots
+        flow, number, generated_slot, is_steady = sent.packet.stamp
+        is_due = generated_slot + period == medium.slot > sent.end_slot >= 0 and number + 1 == self._packets_made
+        is_current = sent.rri_ms == ue.rri_ms and sent.highest_dbm == ue.power_dbm
+        if not (is_due and is_current) or "packet_generated" in self.events.wanted:
+            return False
+        self._packets_made += 1
+        sent.packet = stamped(sent.packet, tuple.__new__(Stamp, (flow, number + 1, medium.slot, is_steady)))
+        sent.renew(medium, reserves_after)
+        return True
+
     def move(self, transmission: Transmission, places: Sequence[Place]) -> None:
         """Give the copies of a packet other slots and subchannels. Those that were sent must be named as they were."""
         now, old = self._medium.slot, transmission.places

@@ -3,16 +3,19 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from v2xstack.core import specs
 from v2xstack.core.arrays import from_db
 from v2xstack.core.errors import V2xError
 from v2xstack.core.events import NodeId
 from v2xstack.core.streams import stream_key
 from v2xstack.medium.settings import AgeCost
+from v2xstack.phy.batches import Receptions
 from v2xstack.phy.context import Context, Listener
 from v2xstack.phy.neighbours import Neighbours
 from v2xstack.phy.receiver import Receiver
-from v2xstack.radio.packet import Outcome
+from v2xstack.radio.packet import Outcome, Reception
 
 ABSENT = -1
 
@@ -80,10 +83,19 @@ class Ue:
         if setup.rule is not None:
             context.rules[self.index], context.rule_groups = context.own_copy(setup.rule), None
 
-    def listen(self, listener: Listener, *, to_bsms: bool) -> None:
-        self._context.listeners[self.index] = listener
-        if to_bsms:
-            self._context.bsm_listeners[self.index] = listener
+    def listen(self, to_bsms: Listener | None, to_others: Listener | None) -> None:
+        for listeners, listener in ((self._context.bsm_listeners, to_bsms), (self._context.listeners, to_others)):
+            if listener is not None:
+                listeners[self.index] = listener
+
+    def take_batches(self, flow: str, take: Callable[[Receptions], None], *, is_filled_by_mac: bool) -> None:
+        self._context.batches.takers[flow][self.index] = take
+        if is_filled_by_mac:
+            self._context.batches.filled_by_mac.add(self.index)
+
+    def add_to_batch(self, reception: Reception) -> None:
+        """One that its MAC has passed up."""
+        self._context.batches.add(reception, np.array([self.present_index()], np.uint32), is_from_mac=True)
 
     def detach(self) -> None:
         self._context.medium.leave(self.index)

@@ -129,6 +129,13 @@ class Reception(KeywordFields, _Reception):
         return reception
 
 
+def reception_of(fields: tuple[float, NodeId, float, int], payload: Any, flow: str) -> Reception:
+    """Most are BSMs with no payload, which need not go through the constructor."""
+    if payload is None and flow == BSM_FLOW:
+        return tuple.__new__(Reception, fields)
+    return Reception(*fields, payload=payload, flow=flow)
+
+
 def check_packet(packet: Packet, phy: PhySettings, highest_dbm: float) -> None:
     """Raise a `SettingError` unless this radio can send it."""
     if not isinstance(packet, Packet):

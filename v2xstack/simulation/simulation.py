@@ -84,7 +84,7 @@ class Simulation:
             self.seed, self.scheduler, self._medium, EventHub(self.scheduler), Recorder(taken_names())
         )
         self._reporter = Reporter(self._context)
-        self._world = World(self._context, self._channel, self._reporter.report_update)
+        self._world = World(self._context, self._channel, self._reporter)
         self._naming = Naming(self._world)
         self._slot_us = self._medium.phy.slot_us
         self._update_slots = self._medium.settings.update_ms * self._medium.phy.slots_per_ms
@@ -351,6 +351,7 @@ class Simulation:
             stop = min(until_slot, self._update_end_slot)
             self._run_events(first_counted if medium.slot < first_counted < stop else stop)
             if medium.slot == self._update_end_slot:
+                self._reporter.hand_over_batches()
                 medium.close_update()
                 if show:
                     show(self.now_s)

@@ -1,7 +1,6 @@
 """The road: it moves the nodes, and attaches those that join to the medium."""
 
 import contextlib
-from collections.abc import Callable
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from v2xstack.node.equipment import Equipment
 from v2xstack.node.node import Node
 from v2xstack.node.nodes import Nodes, welcome
 from v2xstack.phy.context import Context
+from v2xstack.phy.reporting import Reporter
 from v2xstack.radio.channel import Channel
 from v2xstack.radio.mobility import Mobility
 from v2xstack.radio.vehicle import Vehicle
@@ -32,8 +32,8 @@ _ABSENT_NODE_BYTES = 3000  # with its row of results
 class World:
     """All nodes that ever appear, and the mobility models that move them."""
 
-    def __init__(self, context: Context, channel: Channel, report_update: Callable[[], None]) -> None:
-        self._context, self._report_update = context, report_update
+    def __init__(self, context: Context, channel: Channel, reporter: Reporter) -> None:
+        self._context, self._reporter = context, reporter
         self.nodes: list[Node] = []
         self.fleets: list[Fleet] = []
         self.surroundings = Surroundings(context, channel, self.fleets)
@@ -138,6 +138,7 @@ class World:
     def _apply_switches(self) -> None:
         """In an update of its own, which moves no vehicle other than at its velocity."""
         if self._has_switched:
+            self._reporter.hand_over_batches()
             self._context.medium.close_update(is_early=True)
             self._open(self._motion_now())
 
@@ -162,7 +163,7 @@ class World:
             self._report_joined(joined)
         if "node_moved" in context.events.wanted:
             self._moves.report(self.nodes, present, motion, context.origin_m, self._ring[0] if self._ring else 0.0)
-        self._report_update()
+        self._reporter.report_update()
         with collecting_rarely(len(joined)):
             for node in joined:
                 node.start()

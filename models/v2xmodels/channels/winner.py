@@ -22,19 +22,20 @@ class WinnerB1(StreetChannel):
         loss_db = self._line_of_sight_db(links.distance_m)
         if not links.has_streets:
             return loss_db
-        blocked_db = np.where(links.same_street, loss_db, self._through_blocks_db(links.distance_m))
-        corners = np.flatnonzero(links.streets_cross & ~links.same_street)
-        first_m, second_m = (np.maximum(leg_m[corners], NEAREST_M) for leg_m in links.legs_m)
+        # Each formula is given only its own links, since the logarithms are most of the work.
+        corners, parallel = _by_relation(links.same_street, links.streets_cross)
+        first_m, second_m = (_at_least(leg_m.take(corners), NEAREST_M) for leg_m in links.legs_m)
         corner_db = np.minimum(self._corner_db(first_m, second_m), self._corner_db(second_m, first_m))
         # With a very short leg, the formula would beat the line of sight.
-        blocked_db[corners] = np.maximum(corner_db, loss_db[corners])
-        return blocked_db
+        loss_db[corners] = np.maximum(corner_db, loss_db.take(corners))
+        loss_db[parallel] = self._through_blocks_db(links.distance_m.take(parallel))
+        return loss_db
 
     def _through_blocks_db(self, distance_m: Floats) -> Floats:
         """B1's NLOS for no particular layout, taken between parallel streets."""
         log_height = math.log10(self.antenna_height_m)
         offset_db = 5.83 * log_height + 18.38 + 23 * math.log10(self.carrier_ghz)
-        loss_db: Floats = (44.9 - 6.55 * log_height) * np.log10(np.maximum(distance_m, NEAREST_M)) + offset_db
+        loss_db: Floats = (44.9 - 6.55 * log_height) * np.log10(_at_least(distance_m, NEAREST_M)) + offset_db
         return loss_db
 
     def _line_of_sight_db(self, distance_m: Floats) -> Floats:
@@ -53,6 +54,18 @@ class WinnerB1(StreetChannel):
         extra_db = 17.3 + 3 * math.log10(self.carrier_ghz) + slope * (10 * np.log10(across_m) - 12.5)
         loss_db: Floats = self._line_of_sight_db(along_m) + extra_db
         return loss_db
+
+
+@compiled
+def _by_relation(same_street: Floats, streets_cross: Floats) -> tuple[Floats, Floats]:
+    """The links between crossing streets, and those between parallel ones. There is no branch to mispredict."""
+    corners, parallel = np.empty(same_street.size + 1, np.intp), np.empty(same_street.size + 1, np.intp)
+    corner_count = parallel_count = 0
+    for link in range(same_street.size):
+        corners[corner_count] = parallel[parallel_count] = link
+        corner_count += int(streets_cross[link] > same_street[link])
+        parallel_count += int(not (streets_cross[link] | same_street[link]))
+    return corners[:corner_count], parallel[:parallel_count]
 
 
 @compiled

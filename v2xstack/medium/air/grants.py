@@ -26,8 +26,7 @@ class GrantTable:
     def __init__(self) -> None:
         self.rows: Array = np.zeros(0, GRANT)
         self.due_slot: Array = np.zeros(0, np.int32)
-        # Python reads these views faster than arrays, and with fewer cache misses than lists.
-        self._bytes, self._due_slot = self.rows.view(np.uint8).data, self.due_slot.data
+        self._take_views()
         self._first_row = np.zeros(0, np.int32).data  # by UE
         self._next_row: list[int] = []
 
@@ -50,6 +49,10 @@ class GrantTable:
         layout = _GIVEN if self.rows[row]["generated"] == grant[_GENERATED] else _UNSAMPLED
         layout.pack_into(self._bytes, row * _ROW_BYTES, *grant)
         self._due_slot[row] = slot
+
+    def renew(self, row: int, slot: int, reserves_after: bool) -> None:
+        """One more use of a row that has run out. The slot loop has moved it on to its next packet already."""
+        self._counts[row], self._reserves_after[row], self._due_slot[row] = 1, reserves_after, slot
 
     def set_power(self, row: int, power_mw: float, mask: int) -> None:
         self.rows[row]["power_mw"], self.rows[row]["mask"] = power_mw, mask
@@ -76,12 +79,17 @@ class GrantTable:
         self.rows["ue"] = new_index[self.rows["ue"]]
         self._first_row = np.asarray(self._first_row)[order].data
 
+    def _take_views(self) -> None:
+        """Python reads and writes these faster than arrays, and with fewer cache misses than lists."""
+        self._bytes, self._due_slot = self.rows.view(np.uint8).data, self.due_slot.data
+        self._counts, self._reserves_after = self.rows["count"].data, self.rows["reserves_after"].data
+
     def _new_row(self, ue: int) -> int:
         row = len(self._next_row)
         if row == self.rows.size:
             size = whole_blocks(row + row // 8 + 1)
             self.rows, self.due_slot = grown(self.rows, size), grown(self.due_slot, size, fill=NO_SLOT)
-            self._bytes, self._due_slot = self.rows.view(np.uint8).data, self.due_slot.data
+            self._take_views()
         self._next_row.append(self._first_row[ue])
         self._first_row[ue] = row
         return row
