@@ -25,7 +25,7 @@ DOCS = "".join(
 # Users make none of these, so how they are made is not public.
 GIVEN = {"Node", "Observation", "Neighbours", "Sensing", "TraceWriter", "Sweep", "Links"}
 GIVEN |= {"Port", "Timer", "Phy", "Transmission", "PacketQueues", "Arrivals", "PooledDistribution", "League"}
-GIVEN |= {"Nodes", "Vehicle"}
+GIVEN |= {"Nodes", "Receptions", "Vehicle"}
 EXTENDED = {"RriPolicy", "ResourceSelector", "App", "Mobility", "Channel", "ErrorModel", "Links", "Request"}
 EXTENDED |= {"Mac", "Receiver"}
 # The docs use these words for something else.

@@ -1,9 +1,10 @@
-from tools.benchmarks import cities, cliffs, layers, measuring, scale, speed, traces, viewer
+from tools.benchmarks import cities, cliffs, layers, measuring, released, scale, speed, traces, viewer
 from tools.sections import run_sections
 
 SPEED = (
     speed.floor,
     cliffs.cliffs,
+    released.released,
     speed.start,
     speed.options,
     traces.traces,
@@ -12,5 +13,5 @@ SPEED = (
     measuring.measuring,
     speed.workers,
 )
-SCALE = (scale.scale, scale.grid, scale.turnover, scale.cutoff, scale.duration, scale.fcd)
+SCALE = (scale.scale, scale.grid, scale.huge, scale.turnover, scale.cutoff, scale.duration, scale.fcd)
 run_sections("tools/bench", (*SPEED, *SCALE, cities.cities, viewer.viewer))

@@ -42,13 +42,13 @@ def _measured(action: Callable[[], Any]) -> tuple[float, float, float]:
         return process.submit(measure).result()
 
 
-def _print_runs(title: str, cases: dict[str, dict[str, Any]]) -> None:
+def _print_runs(title: str, cases: dict[str, dict[str, Any]], rounds: int = _ROUNDS) -> None:
     scenarios = [Scenario(settings) for settings in cases.values()]
     # The cases take turns, so that a slow spell hits all alike.
-    rounds = [[_measured(scenario.run) for scenario in scenarios] for _ in range(_ROUNDS)]
+    turns = [[_measured(scenario.run) for scenario in scenarios] for _ in range(rounds)]
     rows, first = [], None
-    for name, scenario, *measured in zip(cases, scenarios, *rounds, strict=True):
-        time_s, before_mb, peak_mb = sorted(measured)[_ROUNDS // 2]
+    for name, scenario, *measured in zip(cases, scenarios, *turns, strict=True):
+        time_s, before_mb, peak_mb = sorted(measured)[rounds // 2]
         first = first or (time_s, peak_mb - before_mb)
         ratios = (time_s / first[0], time_s / scenario.duration_s, peak_mb, (peak_mb - before_mb) / first[1])
         rows.append([name, f"{time_s:.2f}", *(f"{value:.2f}" if value < 100 else f"{value:.0f}" for value in ratios)])
@@ -71,6 +71,15 @@ def grid() -> None:
     _print_runs(
         "10,000 vehicles, fixed:100 for 10 s", {"83 km of highway": _LONG_ROAD, "15 x 15 blocks": _TEN_SECONDS | city}
     )
+
+
+def huge() -> None:
+    """Ten times as many vehicles again. It needs 4 GB."""
+    cases = {
+        f"{count:,} vehicles": {"duration_s": 4, "warmup_s": 2, "mobility.length_m": count / 0.12}
+        for count in (10_000, 100_000)
+    }
+    _print_runs("fixed:100 for 4 s at 120 veh/km", cases, rounds=1)
 
 
 class _Turnover(Highway):

@@ -11,6 +11,7 @@ from v2xstack.medium.state import IN_RANGE, SCI
 
 class Readings(Engine):
     _sci_buffer: Array = np.zeros(0, SCI)
+    _slot_buffer: Array = np.zeros(0, np.int64)
 
     def position_m(self, ue: int) -> tuple[float, float]:
         record, since_update_s = self.state.ues[ue], (self.slot - self.update_slot) * self.phy.slot_us / 1e6
@@ -104,5 +105,6 @@ class Readings(Engine):
         return np.frombuffer(bytearray(self._sci_bytes[begin * SCI.itemsize :]), SCI)
 
     def own_slots(self, ue: int, first_slot: int) -> Array:
-        slots = np.empty(self.state.air.sent_slots.shape[1], np.int64)
-        return slots[code.copy_own_slots(self.box, ue, first_slot, slots) :]
+        if (slots := self._slot_buffer).size != (size := self.state.air.sent_slots.shape[1]):
+            slots = self._slot_buffer = np.empty(size, np.int64)
+        return slots[code.copy_own_slots(self.box, ue, first_slot, slots) :].copy()

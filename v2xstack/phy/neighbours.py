@@ -59,7 +59,14 @@ _set_fields = vars(KeywordFields)["__dict__"].__set__
 class Neighbours(Sequence[Neighbour]):
     """A sequence of `Neighbour`, in no particular order. The properties are faster than a loop."""
 
-    def __init__(self, table: Array, context: Context, node_of_ue: dict[int, NodeId], shared: dict[int, Any]) -> None:
+    def __init__(
+        self,
+        table: Array,
+        context: Context,
+        node_of_ue: dict[int, NodeId],
+        shared: tuple[dict[int, Any], dict[int, Any]],
+    ) -> None:
+        """`shared` has the values by key, bare and as fields."""
         self._table, self._context, self._node_of_ue, self._shared = read_only(table), context, node_of_ue, shared
 
     def __len__(self) -> int:
@@ -90,17 +97,19 @@ class Neighbours(Sequence[Neighbour]):
         motion = (x_m + x_origin_m).tolist(), (y_m + y_origin_m).tolist(), *columns[4:6].tolist()
         rows = zip(ids, self.age_ms.tolist(), *motion, self.rri_ms.tolist(), *columns[7:9].tolist(), strict=True)
         listed: list[Neighbour] = list(map(_neighbour, rows))
-        if self._shared:
+        if self._shared[1]:
             # All who heard one value get the same dict of fields, so that it is made only once.
-            collections.deque(map(_set_fields, listed, self._shared_fields()), maxlen=0)
+            fields = map(self._shared[1].get, self._shared_keys(), itertools.repeat({}))
+            collections.deque(map(_set_fields, listed, fields), maxlen=0)
         return listed
 
     @property
     def shared(self) -> list[Any]:
-        return list(map(dict.get, self._shared_fields(), itertools.repeat("shared")))
+        return list(map(self._shared[0].get, self._shared_keys()))
 
-    def _shared_fields(self) -> Iterator[dict[str, Any]]:
-        return map(self._shared.get, self._column("shared").astype(int).tolist(), itertools.repeat({}))
+    def _shared_keys(self) -> list[int]:
+        keys: list[int] = self._column("shared").astype(int).tolist()
+        return keys
 
     @property
     def age_ms(self) -> Array:

@@ -245,7 +245,7 @@ class Transmitter:
         value, key = self._shared
         if shared is not value or key not in self._medium.shared.by_key:
             value = snapshot(shared)
-            self._shared = value, (key := self._medium.share({"shared": value}))
+            self._shared = value, (key := self._medium.share(value))
         return key
 
     def _make_room(self, new: Transmission) -> str | None:

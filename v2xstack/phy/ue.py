@@ -127,7 +127,7 @@ class Ue:
             raise ValueError(f"radius_m = {radius_m!r}: must be at least 0")
         context, medium = self._context, self._context.medium
         table = medium.neighbours(self.present_index(), medium.metrics.range_m if radius_m is None else radius_m)
-        return Neighbours(table, context, context.node_of_ue, medium.shared.by_key)
+        return Neighbours(table, context, context.node_of_ue, (medium.shared.by_key, medium.shared.as_fields))
 
 
 _NO_SETUP = RadioSetup()

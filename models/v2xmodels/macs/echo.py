@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from v2xmodels.macs.echo_frame import FRAME_SLOTS, REPORT_BYTES, TAGS, Frame
-from v2xstack import Mac, Packet, SettingError, setting
+from v2xmodels.macs.echo_frame import FRAME_SLOTS, REPORT_BYTES, TAGS, Floats, Frame
+from v2xstack import Mac, Packet, SettingError, compiled, setting
 
 _LONGEST_INTERVAL_MS = 1000
 _GIVEN_UP_COST = 1e3
@@ -101,15 +101,24 @@ class EchoMac(Mac):
         best = int(costs.argmin())
         return first + best if costs[best] < np.inf else None
 
-    def _costs(self, first: int, end: int, due: float, period: float) -> NDArray[np.float64]:
+    def _costs(self, first: int, end: int, due: float, period: float) -> Floats:
         self._listen()
         risks, is_held = self._frame.risks(first, end - first)
         draws = self.rng.random(risks.size + 2)
-        move_cost = self.least_move_cost + self.move_cost_spread * draws[-1]
-        is_given_up = self.impatience * risks > draws[-2]
-        costs: NDArray[np.float64] = risks + np.where(is_held, _GIVEN_UP_COST * is_given_up, move_cost)
-        costs += self.unevenness_cost * ((np.arange(first, end) - due) / period) ** 2 + self.dither * draws[:-2]
-        return costs
+        move_cost = self.least_move_cost + self.move_cost_spread * float(draws[-1])
+        _add_costs(
+            risks,
+            is_held,
+            draws,
+            first,
+            float(due),
+            period,
+            self.impatience,
+            move_cost,
+            self.unevenness_cost,
+            self.dither,
+        )
+        return risks
 
     def _mcs_for(self, packet: Packet, shared_bytes: int) -> int | None:
         """None is the radio's own."""
@@ -120,3 +129,23 @@ class EchoMac(Mac):
                 continue
             return mcs
         return None
+
+
+@compiled
+def _add_costs(
+    risks: Floats,
+    is_held: NDArray[np.bool_],
+    draws: Floats,
+    first: int,
+    due: float,
+    period: float,
+    impatience: float,
+    move_cost: float,
+    unevenness_cost: float,
+    dither: float,
+) -> None:
+    """To each slot's risk. There is a draw for each slot, and the last but one is for giving up."""
+    for index in range(risks.size):
+        is_given_up = impatience * risks[index] > draws[-2]
+        risks[index] += _GIVEN_UP_COST * is_given_up if is_held[index] else move_cost
+        risks[index] += unevenness_cost * ((first + index - due) / period) ** 2 + dither * draws[index]

@@ -52,7 +52,8 @@ class NrMode2(SciSelector):
             offsets_db=offsets_db,
             preempting_below=min(request.priority, self.preemption_priority or _PRIORITIES) if self.preemption else 0,
         )
-        return Candidates(found.allowed, request.threshold_dbm + STEP_DB * found.steps, found.preempted)
+        threshold_dbm = request.threshold_dbm + STEP_DB * found.steps
+        return Candidates(found.allowed, threshold_dbm, found.preempted if self.preemption else None)
 
     def blind_slots(self, phy: PhySettings) -> int:
         return _SENSING_DELAY_SLOTS[phy.slots_per_ms] if self.sensing_delay_slots is None else self.sensing_delay_slots

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from v2xmodels.selectors.exclusion import CandidateSet, Window, candidate_set
+from v2xmodels.selectors.exclusion import CandidateSet, Integers, Window, candidate_set
 from v2xstack import PhySettings, Request, ResourceSelector, SettingError, check_rri, compiled, setting
 
 _MAX_PERIODS = 16
@@ -57,8 +57,8 @@ class SciSelector(ResourceSelector):
             own_slots = own_slots[: own_slots.searchsorted(blind_from)]
         # Both sides per subchannel, which is the same ratio as per resource element.
         per_mw = request.width / request.total_power_mw(request.threshold_dbm)
-        margins, periods_ms = np.empty(scis.size), np.empty(scis.size, np.int64)
-        _unpack(scis, per_mw, margins, periods_ms)
+        margins, periods = np.empty(scis.size), np.empty(scis.size, np.int64)
+        _unpack(scis, per_mw, _logical_periods(phy.spacing_khz, phy.pool_bitmap), margins, periods)
         if self.rsrp == "total":
             margins = _total_power_mw(request, scis) / scis["width"] * per_mw
         if offsets_db is not None:
@@ -68,17 +68,18 @@ class SciSelector(ResourceSelector):
             *(sensing.now_slot, request.first_slot, *request.shape, request.stride, request.width),
             *(phy.logical_period(request.rri_ms), repeats, float(scale_ms), request.mac.min_free_share),
         )
-        periods = phy.logical_period(periods_ms)
-        pool_periods = _pool_periods(phy, self.periods_ms, request.rri_ms)
+        pool_periods = _pool_periods(phy.spacing_khz, phy.pool_bitmap, self.periods_ms, request.rri_ms)
         return candidate_set(window, scis, periods, margins, own_slots, pool_periods, preempting_below)
 
 
 @compiled
-def _unpack(scis: NDArray[np.void], per_mw: float, margins: NDArray[np.float64], periods_ms: NDArray[np.int64]) -> None:
+def _unpack(
+    scis: NDArray[np.void], per_mw: float, logical_periods: Integers, margins: NDArray[np.float64], periods: Integers
+) -> None:
     """numpy is slow with the fields of a short structured array."""
     for index in range(scis.size):
         margins[index] = float(scis[index]["power_mw"] / np.float32(scis[index]["width"])) * np.float64(per_mw)
-        periods_ms[index] = scis[index]["period_ms"]
+        periods[index] = logical_periods[scis[index]["period_ms"]]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -88,8 +89,16 @@ def _nearest(periods_ms: tuple[int, ...], rri_ms: int) -> int:
 
 
 @functools.lru_cache(maxsize=4096)
-def _pool_periods(phy: PhySettings, periods_ms: tuple[int, ...], own_ms: int) -> NDArray[np.int64]:
-    return np.array([(period_ms, phy.logical_period(period_ms)) for period_ms in {*periods_ms, own_ms} - {0}], np.int64)
+def _pool_periods(spacing_khz: int, bitmap: str, periods_ms: tuple[int, ...], own_ms: int) -> Integers:
+    logical = _logical_periods(spacing_khz, bitmap)
+    return np.array([(period_ms, logical[period_ms]) for period_ms in {*periods_ms, own_ms} - {0}], np.int64)
+
+
+@functools.lru_cache(maxsize=64)
+def _logical_periods(spacing_khz: int, bitmap: str) -> Integers:
+    """For each period in ms that an SCI has room for. Settings of another run would be slow to compare, as a key."""
+    periods: Integers = PhySettings(spacing_khz=spacing_khz, pool_bitmap=bitmap).logical_period(np.arange(2**15))
+    return periods
 
 
 def _total_power_mw(request: Request, scis: NDArray[np.void]) -> NDArray[np.float64]:
