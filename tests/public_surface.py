@@ -20,8 +20,9 @@ MODULES = [
     ),
 ]
 DOCS = "".join(
-    (Path(__file__).parents[1] / "docs" / f"{page}.md").read_text() for page in ("api", "plugins", "layers", "learning")
+    (Path(__file__).parents[1] / f"docs/{page}.md").read_text() for page in ("plugins", "layers", "learning")
 )
+PINNED = frozenset((Path(__file__).parent / "released/api.txt").read_text().splitlines())
 # Users make none of these, so how they are made is not public.
 GIVEN = {"Node", "Observation", "Neighbours", "Sensing", "TraceWriter", "Sweep", "Links"}
 GIVEN |= {"Port", "Timer", "Phy", "Transmission", "PacketQueues", "Arrivals", "PooledDistribution", "League"}
@@ -52,8 +53,10 @@ def parameters(name, function):
 
 def members(name, kind):
     fields = attrs.fields_dict(kind) if attrs.has(kind) else {}  # without slots, they are not on the class
-    for member in sorted({*dir(kind), *fields}):
+    declared = {member for member in inspect.get_annotations(kind) if f"{name}.{member}" in PINNED}
+    for member in sorted({*dir(kind), *fields, *declared}):
         is_documented = any(f"`{prefix}{member}{end}" in DOCS for prefix in ("", f"{kind.__name__}.") for end in "`( ")
+        is_documented |= not PINNED.isdisjoint((f"{name}.{member}", f"{name}.{member}()"))
         owner = next((base for base in kind.__mro__ if member in vars(base)), kind) if member[0] != "_" else object
         is_own = owner.__module__.partition(".")[0] == name.partition(".")[0]
         if is_own and member not in INTERNAL.get(owner.__name__, ()) and (is_documented or kind.__name__ in EXTENDED):

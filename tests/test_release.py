@@ -1,6 +1,7 @@
 """The two promises: programs keep working, and stored files keep opening. And the docs cover what is public."""
 
-import importlib
+import csv
+import gzip
 import json
 import re
 import shutil
@@ -15,19 +16,17 @@ from v2xstack import Result, Scenario, Sweep, Trace
 from v2xstack.simulation.scenario import SECTIONS, RunSettings, flattened
 
 RELEASED = ROOT / "tests/released"
-STORED = RELEASED / "0.1.0"
-PAGES = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+STORED, NEWER = RELEASED / "0.1.0", RELEASED / "0.2.0"
+PAGES = [*ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md")]
 
 
 def test_everything_that_was_released_is_still_there():
-    assert set((RELEASED / "api.txt").read_text().splitlines()) - set(public_surface.surface()) == set()
+    assert public_surface.PINNED - set(public_surface.surface()) == set()
 
 
-def test_everything_public_is_pinned_and_documented():
-    """Add new lines to api.txt; never take one away."""
-    assert set(public_surface.surface()) - set((RELEASED / "api.txt").read_text().splitlines()) == set()
-    names = [name for module in public_surface.MODULES for name in importlib.import_module(module).__all__]
-    assert [name for name in names if f"`{name}`" not in public_surface.DOCS] == []
+def test_everything_public_is_pinned():
+    """Add new lines to api.txt; never take one away. The API page is made from them."""
+    assert set(public_surface.surface()) - public_surface.PINNED == set()
 
 
 def test_a_stored_scenario_file_opens_whole():
@@ -57,8 +56,49 @@ def test_a_stored_sweep_opens_whole(tmp_path):
     assert (tmp_path / "runs.csv").read_text() == (STORED / "sweep/runs.csv").read_text()
 
 
+def test_a_scenario_file_and_result_of_0_2_open_whole():
+    stored, result = json.loads((NEWER / "result/result.json").read_text()), Result.load(NEWER / "result")
+    assert result.to_dict(complete=True).items() >= stored.items()
+    assert result.distribution("aoi_ms").mean == pytest.approx(stored["aoi_ms"])
+    assert result.watched["fast"].flow("status").received > 0
+    assert tomllib.loads((NEWER / "result/scenario.toml").read_text())["format_version"] == 2
+    assert (
+        flattened(Scenario.load(NEWER / "result/scenario.toml").to_dict()).items() >= flattened(result.settings).items()
+    )
+
+
+@pytest.mark.parametrize("name", ["trace.jsonl.gz", "trace.parquet"])
+def test_a_trace_of_0_2_opens_whole_and_agrees_with_its_result(name):
+    trace, result = Trace(NEWER / name), Result.load(NEWER / "result")
+    lines = gzip.decompress((NEWER / "trace.jsonl.gz").read_bytes()).splitlines()
+    assert list(trace) == [json.loads(line) for line in lines[1:-1]]
+    assert (trace.stats()["aoi_ms"], trace.stats()["pdr"]) == pytest.approx((result.aoi_ms, result.pdr))
+    assert trace.stats(flow="status")["latency_ms"] == pytest.approx(result.flow("status").latency_ms)
+
+
+@pytest.mark.parametrize("name", ["sweep", "function_sweep"])
+def test_a_sweep_of_0_2_opens_whole(name, tmp_path):
+    shutil.copytree(stored := NEWER / name, tmp_path, dirs_exist_ok=True)
+    Sweep.load(tmp_path).write_tables(tmp_path)
+    for table in ("runs.csv", "summary.csv"):
+        for old, new in zip(_rows(stored / table), _rows(tmp_path / table), strict=True):
+            assert new.items() >= old.items()
+
+
+def test_a_league_of_0_2_opens_whole(tmp_path):
+    shutil.copytree(NEWER / "league/entries/quick", tmp_path, dirs_exist_ok=True)
+    ages_ms = [float(row["aoi_ms"]) for row in _rows(NEWER / "league/runs.csv") if row["entry"] == "fixed:50"]
+    assert [row["aoi_ms"] for row in Sweep.load(tmp_path).rows()] == pytest.approx(ages_ms)
+    for table in ("league.csv", "scenes.csv", "runs.csv"):
+        assert {(row["league"], row["format_version"]) for row in _rows(NEWER / "league" / table)} == {("1", "1")}
+
+
+def _rows(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
 def test_the_settings_page_has_every_setting_with_its_help():
-    page = (ROOT / "docs/running.md").read_text()
+    page = (ROOT / "docs/settings.md").read_text()
     fields = {
         f"{name}.{f.name}".lstrip("."): f
         for name, kind in ({"": RunSettings} | SECTIONS).items()

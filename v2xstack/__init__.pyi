@@ -34,6 +34,7 @@ from .radio.channel import Channel, Links
 from .radio.error_model import ErrorModel
 from .radio.mobility import Heights, Mobility, Positions, Shape
 from .radio.packet import Outcome, Packet, Reception
+from .radio.processing import selection_delay_slots
 from .radio.rri import check_rri
 from .radio.settings import PhySettings, TransportBlock
 from .radio.vehicle import Vehicle
@@ -112,6 +113,7 @@ __all__ = [
     "reproduce",
     "run_league",
     "run_sweep",
+    "selection_delay_slots",
     "setting",
     "warn_if_set",
     "write_report",

@@ -198,10 +198,10 @@ def test_a_study_is_short_and_ends_in_a_figure_with_intervals(name, tmp_path, mo
 
 
 @pytest.mark.slow
-def test_the_tutorial_runs_in_a_kernel_and_shows_each_figure_once(tmp_path, monkeypatch):
+def test_the_notebook_runs_in_a_kernel_and_shows_each_figure_once(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     monkeypatch.delenv("MPLBACKEND", raising=False)
-    notebook = nbformat.read(ROOT / "scenarios/tutorial.ipynb", 4)
+    notebook = nbformat.read(ROOT / "scenarios/notebook.ipynb", 4)
     notebook.cells.append(nbformat.v4.new_code_cell("sweep.plot('pdr')\nsweep.plot_by_distance('pdr')"))
     cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert [cell.outputs for cell in cells] == [[]] * len(cells)

@@ -3,6 +3,7 @@
 import statistics
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,7 +17,8 @@ _ROUNDS = 3
 
 def cities() -> None:
     """1,000 vehicles among 2,000 buildings. The times are on the wall, since SUMO has a process of its own."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* has no street map")
         config, fcd = str(Sumo.make_city(folder, blocks=12, vehicles=1000, duration_s=15)), str(Path(folder, "fcd.xml"))
         sumo = find_program("sumo")
         sumo.run(["-c", config, "--seed", "1", "--fcd-output", fcd], config)

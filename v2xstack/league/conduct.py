@@ -35,7 +35,8 @@ class Conduct:
 
     def __init__(self, slot_s: float, given: ResourceSelector, used: ResourceSelector) -> None:
         self._slot_s, self._allowed_selectors = slot_s, {_STANDARD_SELECTOR, specs.name_of(given)}
-        self._counter_range = given.counter_range if type(used) is type(given) else _standard_counter_range
+        judged_by = given if type(used) is type(given) else specs.build(ResourceSelector, "nr-mode2")
+        self._counter_range = judged_by.counter_range
         self._counts = collections.Counter[str]()
         self._periods_ms, self._thresholds_dbm, self._selectors = set[int](), set[float](), set[str]()
         self._counter_places: list[float] = []  # 0 is the lowest counter of the range, and 1 the highest
@@ -78,11 +79,6 @@ class Conduct:
             "just_in_time": counts["just_in_time"] > counts["bsms"] / 2,
             "extra_bytes": max(self.bsm_sizes_bytes, default=0) > BSM_BYTES,
         }
-
-
-def _standard_counter_range(rri_ms: int) -> tuple[int, int]:
-    scale = math.ceil(100 / max(20, rri_ms))  # TS 38.321 5.22.1.1
-    return 5 * scale, 15 * scale
 
 
 def _is_drawn_evenly(places: list[float]) -> bool:

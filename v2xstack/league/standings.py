@@ -31,6 +31,8 @@ class League:
     Intervals are 95 % and paired by seed. An entry with a failed run is in `failures`, and has no row.
     """
 
+    baselines: dict[str, str]  # the best of the paper's five in each scene
+
     def __init__(self, rules: Rules, contenders: Mapping[str, Contender], failures: list[Row]) -> None:
         self.rules, self.failures = rules, failures
         self._roles = {name: each.role for name, each in contenders.items()}

@@ -38,7 +38,11 @@ class Road(Protocol):
 
 
 class Node:
-    """Its apps, a `mac` and a `phy`. They are built when first needed, from the installed stack."""
+    """A vehicle or roadside unit: its apps, a `mac` and a `phy`, built from the installed stack when first needed.
+
+    To change one node, assign `app`, `mac`, `mac.rri_policy`, `mac.selector`, `mac.settings` or `phy.power_dbm`.
+    The power and a MAC change at once, and another model when the booked packets end.
+    """
 
     __slots__ = ("_context", "_last_apps", "_layers", "_phy", "_road", "equipment", "is_vehicle", "ue", "visits")
 

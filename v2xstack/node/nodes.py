@@ -10,9 +10,11 @@ from v2xstack.node.node import Node
 class Nodes(list[Node]):
     """What `add_vehicles` returns. If it `is_open`, as for a live SUMO, each vehicle is added when it first appears.
 
-    `Stack.install`, `Simulation.watch`, `each` and `+` then cover those that come later too. `mobility` is the
-    simulation's own copy of the model that moves them.
+    `Stack.install`, `Simulation.watch`, `each` and `+` then cover those that come later too.
     """
+
+    is_open: bool
+    mobility: Any  # the simulation's own copy of the model that moves them
 
     def __init__(self, nodes: Iterable[Node] = (), *, is_open: bool = False, mobility: Any = None) -> None:
         super().__init__(nodes)

@@ -12,8 +12,8 @@ from v2xstack.medium.state import SCI_DECODED, UNADDRESSED
 from v2xstack.phy.context import Context
 from v2xstack.phy.psfch import Crowd, Psfch
 from v2xstack.phy.ue import ABSENT, Ue
+from v2xstack.radio.processing import selection_delay_slots
 
-_LEAD_SLOTS = {1: 3, 2: 5, 4: 9}  # T3, by slots per ms
 _AFTER_HARQ = 8  # added to a priority, so that all HARQ feedback goes first
 
 
@@ -60,7 +60,7 @@ class Conflicts:
             if gap <= 0 and not (period and (count > 1 or grant["reserves_after"])):
                 continue
             slot = now + (gap if gap > 0 else phy.logical_period(period // phy.slots_per_ms))
-            occasion = (slot - _LEAD_SLOTS[phy.slots_per_ms]) // layout.period * layout.period
+            occasion = (slot - selection_delay_slots(phy.slots_per_ms)) // layout.period * layout.period
             if occasion < now + layout.gap_slots:
                 continue
             row, places = medium.row_of(ue), np.flatnonzero(seen & SCI_DECODED)

@@ -55,6 +55,8 @@ class Simulation:
     Statistics start at `warmup_s`; without one they cover the last fifth of the time run so far.
     """
 
+    scheduler: Scheduler  # the event queue, in whole microseconds
+
     def __init__(
         self,
         seed: int = 1,

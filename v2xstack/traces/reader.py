@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from v2xstack.core.events import NodeId
+from v2xstack.core.events import NodeId, Record
 from v2xstack.core.files import PathLike
 from v2xstack.core.frames import html_table, to_frame
 from v2xstack.radio.packet import BSM_FLOW
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 class Trace(Recording):
     """A trace file. Iterating gives each event as a dict, and never holds the whole file in memory."""
+
+    header: Record  # its first record: the settings, the versions, and what was recorded
 
     def to_frame(
         self,

@@ -9,11 +9,20 @@ import numpy as np
 
 from v2xmodels.selectors.sci import SciSelector
 from v2xmodels.selectors.threshold import STEP_DB
-from v2xstack import Candidates, MacSettings, PhySettings, Request, SettingError, V2xWarning, setting, warn_if_set
+from v2xstack import (
+    Candidates,
+    MacSettings,
+    PhySettings,
+    Request,
+    SettingError,
+    V2xWarning,
+    selection_delay_slots,
+    setting,
+    warn_if_set,
+)
 
-# TS 38.214 Tables 8.1.4-1 and -2, by slots per ms.
+# TS 38.214 Table 8.1.4-1, by slots per ms.
 _SENSING_DELAY_SLOTS = {1: 1, 2: 1, 4: 2}  # T_proc,0
-SELECTION_DELAY_SLOTS = {1: 3, 2: 5, 4: 9}  # T_proc,1, which is also T3
 _PRIORITIES = 8
 
 
@@ -59,14 +68,14 @@ class NrMode2(SciSelector):
         return _SENSING_DELAY_SLOTS[phy.slots_per_ms] if self.sensing_delay_slots is None else self.sensing_delay_slots
 
     def mac_defaults(self, slots_per_ms: int) -> dict[str, Any]:
-        own = {"sensing_window_ms": 1100, "t1_slots": SELECTION_DELAY_SLOTS[slots_per_ms]}
+        own = {"sensing_window_ms": 1100, "t1_slots": selection_delay_slots(slots_per_ms)}
         return super().mac_defaults(slots_per_ms) | own
 
     def power_window_ms(self, sensing_window_ms: int) -> int:
         return sensing_window_ms if self.rsrp == "total" else 100
 
     def check(self, phy: PhySettings, mac: MacSettings) -> None:
-        if (mac.t1_slots or 1) > (most := SELECTION_DELAY_SLOTS[phy.slots_per_ms]):
+        if (mac.t1_slots or 1) > (most := selection_delay_slots(phy.slots_per_ms)):
             raise SettingError(f"mac.t1_slots = {mac.t1_slots}: nr-mode2 allows up to {most} at {phy.spacing_khz} kHz")
         if mac.sensing_window_ms not in (100, 1100):
             raise SettingError(f"mac.sensing_window_ms = {mac.sensing_window_ms}: nr-mode2 allows 100 or 1100")
@@ -87,7 +96,7 @@ class NrMode2(SciSelector):
         return 5 * scale, 15 * scale
 
     def reevaluation_slots(self, slots_per_ms: int) -> int | None:
-        return SELECTION_DELAY_SLOTS[slots_per_ms] if self.reevaluation else None
+        return selection_delay_slots(slots_per_ms) if self.reevaluation else None
 
     def preemption_slots(self, slots_per_ms: int, priority: int) -> int | None:
-        return SELECTION_DELAY_SLOTS[slots_per_ms] if self.preemption and priority > 1 else None
+        return selection_delay_slots(slots_per_ms) if self.preemption and priority > 1 else None

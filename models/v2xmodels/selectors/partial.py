@@ -6,8 +6,17 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from v2xmodels.selectors.nr import SELECTION_DELAY_SLOTS, NrMode2
-from v2xstack import Candidates, MacSettings, PhySettings, Request, SettingError, setting, warn_if_set
+from v2xmodels.selectors.nr import NrMode2
+from v2xstack import (
+    Candidates,
+    MacSettings,
+    PhySettings,
+    Request,
+    SettingError,
+    selection_delay_slots,
+    setting,
+    warn_if_set,
+)
 
 
 class _Plan(NamedTuple):
@@ -71,7 +80,7 @@ class PartialSensing(NrMode2):
 
     def _listen(self, request: Request, slots: range, awake_from: int) -> None:
         sensing, phy = request.sensing, request.sensing.phy
-        processing_slots = self.blind_slots(phy) + SELECTION_DELAY_SLOTS[phy.slots_per_ms]
+        processing_slots = self.blind_slots(phy) + selection_delay_slots(phy.slots_per_ms)
         end = phy.pool.logical(phy.pool.physical(slots.start) - processing_slots + 1)
         wanted = set(range(slots.start - self.contiguous_slots, end))
         for period_ms in (self.sensed_periods_ms or self.periods_ms) if request.rri_ms else ():
