@@ -156,8 +156,15 @@ def summarise_view(box: Any, ue: int, now: int, window_slots: int, recent_rows: 
 
 
 @compiled
-def copy_scis(box: Any, ue: int, first_slot: int, stop_slot: int, scis: Array) -> int:
-    return sensing.copy_scis(box.content, ue, first_slot, stop_slot, scis)
+def find_scis(box: Any, ue: int, first_slot: int, stop_slot: int) -> tuple[int, int]:
+    return sensing.find_scis(box.content, ue, first_slot, stop_slot)
+
+
+@compiled
+def copy_scis(box: Any, ue: int, begin: int, scis: Array) -> None:
+    ring = box.content.air.scis[ue]
+    for index in range(scis.size):
+        scis[index] = ring[(begin + index) & (ring.size - 1)]
 
 
 @compiled

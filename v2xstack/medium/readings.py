@@ -10,7 +10,6 @@ from v2xstack.medium.state import IN_RANGE, SCI
 
 
 class Readings(Engine):
-    _sci_buffer: Array = np.zeros(0, SCI)
     _slot_buffer: Array = np.zeros(0, np.int64)
 
     def position_m(self, ue: int) -> tuple[float, float]:
@@ -97,12 +96,9 @@ class Readings(Engine):
 
     def scis(self, ue: int, first_slot: int, stop_slot: int) -> Array:
         """The SCIs that a UE decoded in these slots, oldest first."""
-        if self._sci_buffer.size != self.state.air.scis.shape[1]:
-            self._sci_buffer = np.empty(self.state.air.scis.shape[1], SCI)
-            self._sci_bytes = self._sci_buffer.view(np.uint8).data
-        begin = code.copy_scis(self.box, ue, first_slot, stop_slot, self._sci_buffer)
-        # Copied as bytes: numpy would copy records field by field.
-        return np.frombuffer(bytearray(self._sci_bytes[begin * SCI.itemsize :]), SCI)
+        begin, count = code.find_scis(self.box, ue, first_slot, stop_slot)
+        code.copy_scis(self.box, ue, begin, scis := np.empty(count, SCI))
+        return scis
 
     def own_slots(self, ue: int, first_slot: int) -> Array:
         if (slots := self._slot_buffer).size != (size := self.state.air.sent_slots.shape[1]):

@@ -47,8 +47,10 @@ def candidate_set(
     logical period and `margins` its RSRP over its threshold (step 3), linear. `pool_periods` has a row of
     (ms, logical slots) for each period that the pool allows. Priority values under `preempting_below` pre-empt.
     """
-    # Named tuples are slow to pass in and out of compiled code.
-    return CandidateSet(*_steps(tuple(window), scis, periods, margins, unmonitored, pool_periods, preempting_below))
+    # Named tuples are slow to pass into compiled code, and new arrays to get out of it.
+    marks = np.empty((2, window.slots, window.starts), bool)
+    steps = _steps(tuple(window), scis, periods, margins, unmonitored, pool_periods, preempting_below, marks)
+    return CandidateSet(marks[0], steps, marks[1])
 
 
 @compiled
@@ -60,7 +62,8 @@ def _steps(
     unmonitored: Integers,
     pool_periods: Integers,
     preempting_below: int,
-) -> tuple[NDArray[np.bool_], int, NDArray[np.bool_]]:
+    marks: NDArray[np.bool_],
+) -> int:
     window = Window(*window_fields)
     strongest = np.zeros((window.slots, window.starts))
     for slot in unmonitored:
@@ -92,7 +95,10 @@ def _steps(
     steps, limit = 0, 1.0
     while _count_up_to(strongest, limit) < needed:  # step 7
         steps, limit = steps + 1, limit * STEP
-    return strongest <= limit, steps, urgent > limit
+    for row in range(window.slots):
+        for start in range(window.starts):
+            marks[0, row, start], marks[1, row, start] = strongest[row, start] <= limit, urgent[row, start] > limit
+    return steps
 
 
 @compiled

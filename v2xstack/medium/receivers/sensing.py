@@ -127,14 +127,13 @@ def free_shares(history_mw: Array, periods: Array, width: int, stride: int, thre
 
 
 @kernel
-def copy_scis(state: State, ue: int, first_slot: int, stop_slot: int, scis: Array) -> int:
-    """Fill the end of `scis` with those that a UE decoded in these slots. Returns where they begin."""
-    ring, heard, begin = state.air.scis[ue], state.ues[ue]["scis_heard"], scis.size
-    for index in range(heard - 1, max(heard - ring.size, 0) - 1, -1):
-        sci = ring[index & (ring.size - 1)]
-        if sci["slot"] < first_slot:
-            break
-        if sci["slot"] < stop_slot:
-            begin -= 1
-            scis[begin] = sci
-    return begin
+def find_scis(state: State, ue: int, first_slot: int, stop_slot: int) -> tuple[int, int]:
+    """How many a UE had decoded before these slots, and how many it decoded in them and still has."""
+    ring, end = state.air.scis[ue], int(state.ues[ue]["scis_heard"])
+    oldest = max(end - ring.size, 0)
+    while end > oldest and ring[(end - 1) & (ring.size - 1)]["slot"] >= stop_slot:
+        end -= 1
+    begin = end
+    while begin > oldest and ring[(begin - 1) & (ring.size - 1)]["slot"] >= first_slot:
+        begin -= 1
+    return begin, end - begin
