@@ -101,7 +101,7 @@ def test_on_a_busy_road_each_value_is_that_of_the_senders_newest_decoded_bsm():
 
 
 def test_sharing_stays_in_the_compiled_loop(monkeypatch):
-    monkeypatch.delattr(Medium, "reported")
+    monkeypatch.delattr(Medium, "reported_packets")
     sim, nodes = line([0, 50])
     pin(nodes, [10, 20], rri=Tells(counter=10))
     sim.advance(1.5)

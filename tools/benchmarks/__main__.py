@@ -6,7 +6,7 @@ SPEED = (
     cliffs.cliffs,
     released.released,
     speed.start,
-    speed.options,
+    speed.decisions,
     traces.traces,
     layers.layers,
     layers.feedback,

@@ -53,19 +53,17 @@ def start() -> None:
     print_table("Whole processes, compiled code cached", ["Command", "Wall s"], rows)
 
 
-def options() -> None:
-    """What the standard's selector and a trace of the decisions cost."""
+def decisions() -> None:
+    """What a trace of the decisions costs."""
     rows = []
     for settings in ({"rri": "fixed:100", "mobility.density_per_km": 20}, {"rri": "aoi-rri"}, HEAVIEST):
         plain = Scenario(settings)
         with tempfile.TemporaryDirectory() as folder:
             traced = functools.partial(plain.run, trace=Path(folder, "trace.jsonl"))
-            standard = plain.with_settings({"selector": "nr-mode2"}).run
-            standard_s, plain_s, traced_s = cpu_times_s(standard, plain.run, traced, repeats=15)
+            plain_s, traced_s = cpu_times_s(plain.run, traced, repeats=9)
         name = f"{settings['rri']} at {plain.model('mobility').density_per_km:g} veh/km"
-        ratios = (f"{median_ratio(case_s, plain_s):.2f}" for case_s in (standard_s, traced_s))
-        rows.append([name, f"{min(plain_s):.3f}", *ratios])
-    print_table("As multiples of energy-sps with no trace", ["Case", "CPU s", "nr-mode2", "Traced"], rows)
+        rows.append([name, f"{min(plain_s):.3f}", f"{median_ratio(traced_s, plain_s):.2f}"])
+    print_table("As multiples of the run with no trace", ["Case", "CPU s", "Traced"], rows)
 
 
 def workers() -> None:

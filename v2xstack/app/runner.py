@@ -12,6 +12,7 @@ from v2xstack.core.errors import PluginError
 from v2xstack.core.scheduler import Scheduler
 from v2xstack.mac.mac import Mac
 from v2xstack.mac.observation import Observation
+from v2xstack.mac.semi_persistent import Repeater, repeater_of
 from v2xstack.phy.batches import Receptions
 from v2xstack.radio.packet import BSM_FLOW, Packet, Reception, check_packet
 from v2xstack.radio.vehicle import Vehicle
@@ -29,6 +30,7 @@ class AppRunner:
         "_plain",
         "_port",
         "_purpose",
+        "_repeat",
         "_scheduler",
         "_slot_us",
         "_wake_us",
@@ -43,6 +45,7 @@ class AppRunner:
         self._plain: Packet | None = None  # the same, if it has only the fields of a tuple
         self._wake_us: int | None = None  # an event for any other time is void
         self._port: Port | None = None
+        self._repeat: Repeater | None = None
         self.take(app)
 
     def take(self, app: App) -> None:
@@ -52,7 +55,7 @@ class AppRunner:
         self._is_steady = functools.partial(_is_steady, app) if self._flow == BSM_FLOW else None
 
     def start(self, wait_slots: int, is_ready: Callable[[], bool], vehicle: Callable[[], Vehicle]) -> None:
-        app = self.app
+        app, self._repeat = self.app, repeater_of(self.mac)
         if not generates(app):
             self._wake_us = None
         elif self._wake_us is None:
@@ -125,7 +128,7 @@ class AppRunner:
             raise
         except Exception as error:
             raise specs.failure(app, error, phy.where()) from error
-        is_sent = is_same and self._is_steady is not None and mac.observable.send_again(self._is_steady)
+        is_sent = is_same and self._is_steady and self._repeat and self._repeat(self._is_steady)
         if packet is not None and not is_sent and (run_slots := hand_down(mac, packet, self._flow, self._is_steady)):
             return self._wake_after(run_slots)
         try:

@@ -19,24 +19,16 @@ from v2xstack.radio.packet import Packet
 class Observable:
     """What a MAC shows of itself."""
 
-    __slots__ = (
-        "base_threshold_dbm", "final_threshold_dbm", "narrow", "rri_ms", "selector", "send_again", "settings", "width",
-    )  # fmt: skip
+    __slots__ = ("base_threshold_dbm", "final_threshold_dbm", "narrow", "rri_ms", "selector", "settings", "width")
 
     def __init__(self) -> None:
         self.rri_ms: int | None = None
         self.width = 1  # of the newest BSM
         self.narrow: Callable[[Packet, Request, Candidates], Candidates] | None = None  # a MAC's own word on candidates
-        # For an app, known by its `is_steady`, that gives its last packet again: whether that is booked without `send`.
-        self.send_again: Callable[[Callable[[int], bool]], bool] = _never
 
     def take(self, settings: MacSettings, selector: ResourceSelector) -> None:
         self.settings, self.selector = settings, selector
         self.base_threshold_dbm = self.final_threshold_dbm = settings.threshold_dbm or 0.0
-
-
-def _never(_app: object) -> bool:
-    return False
 
 
 class Observation:

@@ -1,5 +1,6 @@
 """The standard's MAC."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 from v2xstack.core.errors import SettingError
@@ -11,6 +12,8 @@ from v2xstack.mac.selector import Candidates, Request
 from v2xstack.phy.sharing import check_shared, snapshot
 from v2xstack.radio.packet import BSM_FLOW, Packet
 
+# It is given the `is_steady` by which an app is known, and returns whether the BSM is booked.
+Repeater = Callable[[Callable[[int], bool]], bool]
 _PARTS = {"rri_policy": "rri", "rri": "rri", "selector": "selector", "settings": "mac_settings"}
 
 
@@ -43,8 +46,6 @@ class SemiPersistentMac(Mac):
             self._scheduling = Scheduling(self.phy, self.observable, self.rng, books_runs=not self.sees_every_packet)
         self._scheduling.configure(self.rri_policy)
         self.observable.narrow = self.narrow if type(self).narrow is not SemiPersistentMac.narrow else None
-        if type(self) is SemiPersistentMac:
-            self.observable.send_again = self._scheduling.send_again
         if self._multiplexer or self.surroundings.queues[BSM_FLOW].discipline != "newest":
             self._multiplexed().configure()
 
@@ -85,3 +86,8 @@ class SemiPersistentMac(Mac):
             self._multiplexer = Multiplexer(self.phy, self.observable, self._scheduling, self.queues)
             self._scheduling.has_other_traffic = True
         return self._multiplexer
+
+
+def repeater_of(mac: Mac) -> Repeater | None:
+    """For a port: the short cut for a BSM that equals the last. A subclass has none, since it may want to see each."""
+    return mac._scheduling.send_again if type(mac) is SemiPersistentMac else None
