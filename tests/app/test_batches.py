@@ -39,9 +39,12 @@ def test_batches_hold_each_reception_once_and_in_order():
     Stack("fixed:20", app=Both()).install(cars)
     Stack("fixed:20", app=Both(), mac=DropsOdd()).install(cars[0])
     sim.schedule(0.555, cars[1].switch_off)
+    sim.schedule(1.09, lambda: setattr(cars[3], "app", Both()))
+    sim.advance(1)
+    replaced = cars[3].app
     sim.run(1.5)
-    for car in cars:
-        assert [each for _, batch in car.app.batches for each in batch] == car.app.single != []
+    for app in (replaced, *(car.app for car in cars)):
+        assert [each for _, batch in app.batches for each in batch] == app.single != []
     assert {each.sender for each in cars[0].app.single} == {2, 4, 6}
     times_s = [time_s for time_s, _ in cars[2].app.batches]
     assert times_s == pytest.approx(sorted([0.555, *(tick / 10 for tick in range(2, 16))]))

@@ -21,6 +21,21 @@ class Mostly(App):
         return 50 if obs.rng.random() < 0.95 else 37
 
 
+class Settles(Mostly):
+    calls = 0
+
+    def generate(self, obs):
+        self.calls += 1
+        obs.record(calls=self.calls)
+        return Packet(190)
+
+    def interval_ms(self, obs):
+        return 50
+
+    def is_steady(self, rri_ms):
+        return self.calls > 35
+
+
 class Sharing(RriPolicy):
     def select(self, obs):
         return Decision(50, power_dbm=20, shared=obs.time_s, shared_bytes=2)
@@ -30,6 +45,7 @@ class Sharing(RriPolicy):
     ("parts", "phy"),
     [
         ({"mac": {"keep_probability": 0.5}}, {}),
+        ({"app": Settles(False)}, {}),
         ({"selector": "nr-mode2", "mac": {"transmissions": 2}}, {"combining": "chase", "pool_bitmap": "11011"}),
         ({"rri": Sharing(), "app": Mostly(True)}, {"spacing_khz": 30, "bandwidth_mhz": 20}),
     ],

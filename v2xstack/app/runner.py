@@ -122,7 +122,9 @@ class AppRunner:
         try:
             packet = app.generate(obs)
             is_same = type(packet) is Packet and not packet.__dict__ and _are_equal(packet, self._plain) is True
-            if not is_same and packet is not None:
+            if is_same:
+                packet = self._plain
+            elif packet is not None:
                 self._check(packet)
         except PluginError:
             raise
@@ -152,6 +154,11 @@ def listens(kind: type[App]) -> bool:
 def takes_batches(kind: type[App]) -> bool:
     """An app may have a parameter of that name."""
     return kind.receive_batch is not App.receive_batch and inspect.isfunction(kind.receive_batch)
+
+
+def reacts(kind: type[App]) -> bool:
+    """Whether it does more than `generate`."""
+    return listens(kind) or takes_batches(kind) or takes_port(kind)
 
 
 def takes_port(kind: type[App]) -> bool:

@@ -90,6 +90,8 @@ class Scheduling:
         is_unchanged = self._repeatable is control.decision and is_steady is self._is_steady
         if not (is_unchanged and control.counter and reservation) or self.has_other_traffic:
             return False
+        if is_steady(control.decision.rri_ms):  # it has become so, and the rest is booked at once
+            return False
         sent = self.bookings.held[0].transmission
         if not self._phy.transmit_again(sent, self._reserves_after(control.counter - 1)):
             return False

@@ -8,6 +8,7 @@ from v2xstack.core.arrays import Array, from_db
 from v2xstack.core.errors import SettingError
 from v2xstack.core.memory import gigabytes, require_memory
 from v2xstack.medium.air.power import SUMS
+from v2xstack.medium.engine import Engine
 from v2xstack.medium.links.topology import MAX_LINKS
 from v2xstack.medium.state import SCI
 from v2xstack.radio.settings import PhySettings
@@ -42,15 +43,34 @@ def estimated_links(x_m: Array, y_m: Array, radius_m: float, wrap_m: float) -> i
     return near * x_m.size // max(sampled.size, 1)
 
 
-class Footprint:
+class Admission:
     """Refuses a scene, or the growth of one, that does not fit."""
 
-    def __init__(self) -> None:
-        self._held_bytes = 0
+    def __init__(self, engine: Engine) -> None:
+        self._engine, self._held_bytes, self._admitted_nodes = engine, 0, 0
 
-    def require(self, nodes: int, links: int, flows: int, history_bytes: int, *, holds: bool) -> None:
-        """With `holds`, the scene is about to be allocated."""
-        needed_bytes = links * (_LINK_BYTES + (flows - 1) * _FLOW_BYTES) + nodes * (_NODE_BYTES + history_bytes)
+    def has_grown(self, nodes: int) -> bool:
+        """By enough to be checked again."""
+        return nodes > 1.1 * self._admitted_nodes
+
+    def admit_scene(self, nodes: int, links: int, power_slots: int, sci_slots: int) -> None:
+        self._require(nodes, links, 0, power_slots, sci_slots)
+        self._admitted_nodes = nodes
+
+    def admit_more(self, power_slots: int = 0, sci_slots: int = 0, flows: int = 0) -> None:
+        """A longer history, or more flows."""
+        state = self._engine.state
+        self._require(state.ues.size, int(state.links.row_start[-1]), flows, power_slots, sci_slots)
+
+    def admit_links(self, links: int) -> None:
+        """They are about to be allocated."""
+        self._held_bytes = self._require(self._engine.state.ues.size, links, 0, 0, 0)
+
+    def _require(self, nodes: int, links: int, more_flows: int, power_slots: int, sci_slots: int) -> int:
+        air, flows = self._engine.state.air, len(self._engine.flows) + more_flows
+        slots = max(power_slots, len(air.planes_mw)), max(sci_slots, air.sent_slots.shape[1])
+        node_bytes = _NODE_BYTES + history_bytes(self._engine.phy, *slots)
+        needed_bytes = links * (_LINK_BYTES + (flows - 1) * _FLOW_BYTES) + nodes * node_bytes
         what = f"{nodes:,} nodes with {links:,} links within radio reach"
         require_memory(needed_bytes, what, _REMEDY, held_bytes=self._held_bytes)
         if links > MAX_LINKS:
@@ -58,5 +78,4 @@ class Footprint:
                 f"{what} would need about {gigabytes(needed_bytes)} of memory, and the limit is {MAX_LINKS:,} links; "
                 f"{_REMEDY}"
             )
-        if holds:
-            self._held_bytes = needed_bytes
+        return needed_bytes

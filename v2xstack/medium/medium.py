@@ -120,7 +120,7 @@ class Medium(Readings):
         if name not in self.flow_named:
             if name in self.watches:
                 raise SettingError(f"the flow {name!r} needs another name: a watch has that one")
-            self.network.admit_more(flows=1)
+            self.network.admission.admit_more(flows=1)
             self.flow_named[name] = flow = Flow(name, len(self.flows), allocation.new_flow(self.state))
             self.flows.append(flow)
             self.change_flow(flow)
@@ -271,7 +271,7 @@ class Medium(Readings):
         """Keep at least this many slots of sensed power, and of decoded SCIs."""
         air, ues = self.state.air, self.state.ues
         if power_slots > len(air.planes_mw) or sci_slots > air.sent_slots.shape[1]:
-            self.network.admit_more(power_slots, sci_slots)
+            self.network.admission.admit_more(power_slots, sci_slots)
         if power_slots > (kept := len(air.planes_mw)):
             ues["senses_since"] = np.maximum(ues["senses_since"], self.slot - kept)
             self.change(air=allocation.with_history(air, power_slots, self.slot))

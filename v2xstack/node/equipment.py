@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from v2xstack.app.app import App
-from v2xstack.app.runner import generates, listens, takes_batches, takes_port
+from v2xstack.app.runner import generates, reacts
 from v2xstack.core import specs
 from v2xstack.core.arrays import from_db
 from v2xstack.core.blame import Blame
@@ -114,7 +114,7 @@ def _preempts(selector: ResourceSelector) -> bool:
 
 
 def _check_app(app: App, phy: PhySettings) -> None:
-    if not (generates(app) or listens(type(app)) or takes_batches(type(app)) or takes_port(type(app))):
+    if not (generates(app) or reacts(type(app))):
         raise specs.breach(app, "must implement generate(obs), start(port) or receive(reception)")
     with Blame(app):
         if (size_bytes := app.largest_packet_bytes()) is not None:

@@ -1,7 +1,7 @@
 """The apps and the MAC of one node, joined to its radio."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from v2xstack.app.app import App
 from v2xstack.app.runner import AppRunner, generates, listens, takes_batches
@@ -18,6 +18,15 @@ from v2xstack.phy.phy import Phy
 from v2xstack.phy.ue import Ue
 from v2xstack.radio.packet import BSM_FLOW, Outcome, Reception
 from v2xstack.radio.vehicle import Vehicle
+
+
+class _ThroughMac(NamedTuple):
+    mac: Mac
+    phy: Phy
+
+    def receive(self, reception: Reception) -> None:
+        with Blame(self.mac, self.phy.where(), passes=PluginError):
+            self.mac.receive(reception)
 
 
 class Layers:
@@ -46,6 +55,8 @@ class Layers:
     def build(self, equipment: Equipment, kept: Mapping[str, Any]) -> None:
         """With copies of the stack's models, but for those that are `kept`: "rri", "selector", "mac" and "apps"."""
         stack = equipment.stack
+        if self._phy.is_present:
+            self._context.batches.hand_over_to(self._ue.index)
         if "mac" in kept:
             if kept["mac"] is not self.mac:
                 self._swap_mac(kept["mac"])
@@ -145,7 +156,8 @@ class Layers:
         singly = [flow for flow, runner in self.apps.items() if listens(type(runner.app))]
         batched = [flow for flow, runner in self.apps.items() if takes_batches(type(runner.app))]
         if is_filtered:
-            self._ue.listen(mac if mac.receives_bsms or BSM_FLOW in singly + batched else None, mac)
+            listener = _ThroughMac(mac, self._phy)
+            self._ue.listen(listener if mac.receives_bsms or BSM_FLOW in singly + batched else None, listener)
         else:
             self._ue.listen(
                 self.apps[BSM_FLOW].app if BSM_FLOW in singly else None, self if {*singly} - {BSM_FLOW} else None

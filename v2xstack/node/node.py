@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from v2xstack.app.app import App
 from v2xstack.app.port import offer
-from v2xstack.app.runner import listens, takes_batches, takes_port
+from v2xstack.app.runner import reacts
 from v2xstack.core import specs
 from v2xstack.core.errors import SettingError, V2xError
 from v2xstack.core.events import NodeId
@@ -180,7 +180,7 @@ class Node:
         if for_good:
             apps = self.apps
             self.release()
-            if any(does(type(app)) for app in apps.values() for does in (listens, takes_batches, takes_port)):
+            if any(reacts(type(app)) for app in apps.values()):
                 self._last_apps = apps
 
     def release(self) -> None:

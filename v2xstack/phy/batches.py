@@ -92,6 +92,14 @@ class Batches:
         for takers in self.takers.values():
             takers.pop(ue, None)
 
+    def hand_over_to(self, ue: int) -> None:
+        """Before its apps change, so that each has only what came in its own time."""
+        for flow, waiting in list(self._waiting.items()):
+            own = [reception for reception, ues in waiting if ue in ues]
+            waiting[:] = [(reception, ues[ues != ue]) for reception, ues in waiting]
+            if own and ue in self.takers[flow]:
+                self.takers[flow][ue](Receptions(_Packets(own), np.arange(len(own))))
+
     def renumber(self, new_index: list[int]) -> None:
         self.filled_by_mac = {new_index[ue] for ue in self.filled_by_mac}
         for flow, takers in self.takers.items():

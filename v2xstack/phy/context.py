@@ -20,7 +20,7 @@ Part = TypeVar("Part")
 
 
 class Listener(Protocol):
-    """If it is a model, it is blamed for what it raises."""
+    """An app itself, which is then blamed for what it raises, or a way to one."""
 
     def receive(self, reception: Reception) -> None: ...
 

@@ -10,7 +10,10 @@ from v2xstack.core.specs import Model
 
 
 class Links(Protocol):
-    """Pairs of nodes at one update. Every array has one value per pair and holds for both directions."""
+    """Pairs of nodes at one update. Every array has one value per pair and holds for both directions.
+
+    Treat each pair by itself: they come in parts, and some 50 km apart may only keep a place for a node to join.
+    """
 
     @property
     def distance_m(self) -> Array: ...

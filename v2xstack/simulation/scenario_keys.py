@@ -44,7 +44,9 @@ class RunSettings:
     duration_s: float | None = setting(
         None, "Simulated time; none: the mobility's span, or 25", minimum=0.001, maximum=MAX_DURATION_S
     )
-    warmup_s: float | None = setting(None, "Start of the statistics; none: the last fifth counts", minimum=0)
+    warmup_s: float | None = setting(
+        None, "Start of the statistics; none: the mobility's, or the last fifth", minimum=0
+    )
     fitted: str | None = setting(None, "What the settings were fitted to, which every result then says")
 
 
