@@ -12,7 +12,7 @@ from v2xmodels.mobility.sumo.programs import find_program
 from v2xstack import Scenario
 from v2xstack.cli.display import print_table
 
-_ROUNDS = 3
+_ROUNDS = 5
 
 
 def cities() -> None:
