@@ -162,9 +162,7 @@ def find_scis(box: Any, ue: int, first_slot: int, stop_slot: int) -> tuple[int, 
 
 @compiled
 def copy_scis(box: Any, ue: int, begin: int, scis: Array) -> None:
-    ring = box.content.air.scis[ue]
-    for index in range(scis.size):
-        scis[index] = ring[(begin + index) & (ring.size - 1)]
+    sensing.copy_scis(box.content, ue, begin, scis)
 
 
 @compiled

@@ -120,7 +120,7 @@ class Sensing:
         return self._radio.index
 
     def _first_sci_slot(self) -> int:
-        if not (self._settings.keeps_scis or self._medium.keeps_scis):
+        if not self._medium.keeps_scis:
             raise V2xError("SCIs are kept only for a model that sets the class attribute uses_scis = True")
         return max(self._radio.joined_slot, self._now - self._settings.window_ms * self.phy.slots_per_ms)
 

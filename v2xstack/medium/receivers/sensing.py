@@ -137,3 +137,11 @@ def find_scis(state: State, ue: int, first_slot: int, stop_slot: int) -> tuple[i
     while begin > oldest and ring[(begin - 1) & (ring.size - 1)]["slot"] >= first_slot:
         begin -= 1
     return begin, end - begin
+
+
+@kernel
+def copy_scis(state: State, ue: int, begin: int, scis: Array) -> None:
+    """Fill `scis` with those that `find_scis` found."""
+    ring = state.air.scis[ue]
+    for index in range(scis.size):
+        scis[index] = ring[(begin + index) & (ring.size - 1)]
