@@ -95,8 +95,11 @@ class Batches:
     def hand_over_to(self, ue: int) -> None:
         """Before its apps change, so that each has only what came in its own time."""
         for flow, waiting in list(self._waiting.items()):
-            own = [reception for reception, ues in waiting if ue in ues]
-            waiting[:] = [(reception, ues[ues != ue]) for reception, ues in waiting]
+            own = []
+            for index, (reception, ues) in enumerate(waiting):
+                if ue in ues:
+                    own.append(reception)
+                    waiting[index] = reception, ues[ues != ue]
             if own and ue in self.takers[flow]:
                 self.takers[flow][ue](Receptions(_Packets(own), np.arange(len(own))))
 
