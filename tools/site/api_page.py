@@ -14,7 +14,6 @@ import v2xstack
 from v2xstack.core import specs
 
 ROOT = Path(__file__).parents[2]
-_MODELS = ("rri", "selectors", "apps", "macs", "receivers", "mobility", "channels", "errors", "rivals")
 # By the folder that defines a name.
 _SECTIONS = {
     "Running": ("simulation", "node"),
@@ -56,7 +55,8 @@ def api_page() -> str:
         by_section[next(title for title, folders in _SECTIONS.items() if folder in folders)].append(name)
     for title, names in by_section.items():
         parts += [f"## {title}\n", *(_entry("v2xstack", name) for name in names)]
-    for module in ("v2xstack.rl", *(f"v2xmodels.{name}" for name in _MODELS)):
+    models = {found[0] for line in _pinned() if (found := re.match(r"v2xmodels\.\w+", line))}
+    for module in ("v2xstack.rl", *sorted(models)):
         parts += [f"## `{module}`\n", *(_entry(module, name) for name in importlib.import_module(module).__all__)]
     return "\n".join(parts)
 
