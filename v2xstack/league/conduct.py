@@ -35,7 +35,7 @@ class Conduct:
 
     def __init__(self, slot_s: float, given: ResourceSelector, used: ResourceSelector) -> None:
         self._slot_s, self._allowed_selectors = slot_s, {_STANDARD_SELECTOR, specs.name_of(given)}
-        judged_by = given if type(used) is type(given) else specs.build(ResourceSelector, "nr-mode2")
+        judged_by = given if type(used) is type(given) else specs.build(ResourceSelector, _STANDARD_SELECTOR)
         self._counter_range = judged_by.counter_range
         self._counts = collections.Counter[str]()
         self._periods_ms, self._thresholds_dbm, self._selectors = set[int](), set[float](), set[str]()
